@@ -1,0 +1,40 @@
+"""A quantum particle watched by detectors of position and momentum."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._limits import TooLargeError, TruncationWarning
+from ._version import __version__
+from .builder import Grid, System
+from .model import SIGMA, Detectors, Gaussian, Harmonic, Lattice, Model
+from .results import Clicks, Readout, compare
+from .solve import mcsolve, mesolve
+
+if TYPE_CHECKING:
+    from . import plot
+
+__all__ = [
+    "SIGMA",
+    "Clicks",
+    "Detectors",
+    "Gaussian",
+    "Grid",
+    "Harmonic",
+    "Lattice",
+    "Model",
+    "Readout",
+    "System",
+    "TooLargeError",
+    "TruncationWarning",
+    "__version__",
+    "compare",
+    "mcsolve",
+    "mesolve",
+    "plot",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("paper", "plot"):  # Matplotlib loads only when it is used
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

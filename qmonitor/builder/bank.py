@@ -1,0 +1,113 @@
+"""The detectors' collapse operators, kept as factors.
+
+With the detector states as the columns of A, ΣC†C is A diag(γ) A†. In two dimensions A is a
+Kronecker product, and is never formed. States are arrays psi[..., x] or psi[..., x, y].
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+from ..model.states import packet
+from .grid import Axis, along, along_each, squared
+from .sites import Sites
+
+
+class Projectors:
+    """Projectors on packets, in the basis that `packets` (one matrix an axis) are written in."""
+
+    def __init__(self, sites: Sites, packets: list[Array]) -> None:
+        self.sites, self.packets = sites, packets
+        self.rates = sites.rates
+
+    @classmethod
+    def on_grid(cls, sites: Sites, axes: list[Axis], sigma: float) -> "Projectors":
+        packets = []
+        for axis, places in zip(axes, sites.places):
+            columns = packet(axis.x[:, None], *places.T, sigma)
+            columns[np.abs(axis.x[:, None] - places[:, 0]) > 13 * sigma] = 0  # no slow denormals
+            columns /= np.linalg.norm(columns, axis=0)
+            packets.append(columns)
+        return cls(sites, packets)
+
+    def rotated(self, rotations: list[Callable[[Array], Array]]) -> "Projectors":
+        """The same detectors in another basis. Each rotation acts on a last axis."""
+        return Projectors(self.sites, [r(a.T).T for r, a in zip(rotations, self.packets)])
+
+    @cached_property
+    def bras(self) -> list[Array]:
+        return [a.conj().T for a in self.packets]
+
+    @cached_property
+    def _factors(self) -> list[Array] | None:
+        """Rates for each axis whose outer product is `rates`, if there are such."""
+        if self.rates.ndim == 1:
+            return [self.rates]
+        i, j = np.unravel_index(self.rates.argmax(), self.rates.shape)
+        factors = [self.rates[:, j], self.rates[i] / self.rates[i, j]]
+        exact = np.allclose(np.outer(*factors), self.rates, rtol=1e-12, atol=1e-30)
+        return factors if exact else None
+
+    @cached_property
+    def _losses(self) -> list[list[Array]] | None:
+        """For each axis, the cheapest chain of matrices that makes its factor of ΣC†C."""
+        if self._factors is None:
+            return None
+        return [
+            [bra, a * gamma] if 2 * len(gamma) < len(a) else [(a * gamma) @ bra]
+            for a, bra, gamma in zip(self.packets, self.bras, self._factors)
+        ]
+
+    def loss(self, psi: Array) -> Array:
+        """ΣC†C psi."""
+        if not self.sites.active.size:
+            return np.zeros(psi.shape, complex)
+        if self._losses is None:
+            return along_each(self.packets, self.rates * along_each(self.bras, psi))
+        for axis, chain in enumerate(self._losses, -len(self.packets)):
+            for matrix in chain:
+                psi = along(matrix, psi, axis)
+        return psi
+
+    def site_rates(self, psi: Array) -> Array:
+        """⟨C†C⟩ for each entry of `rates`."""
+        return self.rates * squared(along_each(self.bras, psi))
+
+    def choose(self, psi: Array, uniform: float) -> int:
+        """The flat index of a detector, drawn by its rate in the state psi."""
+        if self.rates.ndim == 1 or self._losses is None or self._factors is None:
+            return pick(self.site_rates(psi).ravel(), uniform)[0]
+        rows = lost = self.bras[0] @ psi
+        for matrix in self._losses[1]:
+            lost = along(matrix, lost, -1)
+        row, uniform = pick(self._factors[0] * np.vecdot(rows, lost).real, uniform)
+        column, _ = pick(self._factors[1] * squared(self.bras[1] @ rows[row]), uniform)
+        return row * self.rates.shape[1] + column
+
+    def state(self, flat: int) -> Array:
+        """The detector's state."""
+        if len(self.packets) == 1:
+            return self.packets[0][:, flat]
+        indices = np.unravel_index(flat, self.rates.shape)
+        return np.outer(*(a[:, i] for a, i in zip(self.packets, indices)))
+
+    def collapse(self, psi: Array, flat: int) -> Array:
+        """The normalised state after a click."""
+        return self.state(flat)
+
+    def matrix(self, flat: int) -> Array:
+        """The collapse operator."""
+        ket = self.state(flat).ravel()
+        return math.sqrt(self.rates.flat[flat]) * np.outer(ket, ket.conj())
+
+
+def pick(weights: Array, uniform: float) -> tuple[int, float]:
+    """An index drawn by weight, and what is left of the uniform number."""
+    total = np.maximum(weights, 0).cumsum()
+    target = uniform * total[-1]
+    index = min(int(total.searchsorted(target, side="right")), int(total.argmax()))
+    below = total[index - 1] if index else 0.0
+    return index, (target - below) / max(total[index] - below, 1e-300)

@@ -1,0 +1,106 @@
+"""A model on a grid, as structured operators. Everything is made on first use."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._limits import require_memory
+from .._types import Array
+from ..model import Model
+from ..model.model import trap_frequency
+from .bank import Projectors
+from .edges import edge_weights, inner_box
+from .frame import Frame
+from .grid import Grid, axes_of, box_of
+from .moments import Meter
+from .potential import sample_potential
+from .sites import count_places, sites_in
+from .start import start_of
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+SMALLER = "Shorten the run, lower gamma or the momentum, or pass a smaller grid."
+
+
+class Operators:
+    """The structured operators of a model on a grid: what the engines run on."""
+
+    def __init__(self, model: Model, t_max: float, grid: Grid) -> None:
+        self.model, self.t_max, self.grid = model, t_max, grid
+        self.axes = axes_of(grid)
+        self.shape = tuple(axis.points for axis in self.axes)
+        self.size = math.prod(self.shape)
+        self.cell = math.prod(axis.dx for axis in self.axes)
+        self.start = start_of(model)
+        self.places = count_places(model.detectors, inner_box(model, grid))
+
+    def __str__(self) -> str:
+        points = " × ".join(f"{n:,}" for n in self.shape)
+        return f"a grid of {points} points with {self.places.prod():,.0f} detectors"
+
+    @property
+    def footprint(self) -> float:
+        """The bytes that the operators take, with a few dozen states."""
+        points = np.array(self.shape, float)
+        squares = (points**2).sum() * (trap_frequency(self.model) != 0)
+        detectors = 6 * points @ self.places + 2 * self.places.prod()
+        return 16 * (100 * points.prod() + 5 * squares + detectors)
+
+    def require(self, extra: float, what: str, remedy: str = SMALLER) -> None:
+        """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
+        require_memory(self.footprint + extra, f"{what} on {self}", remedy)
+
+    @cached_property
+    def potential(self) -> Array:
+        return sample_potential(self.model, self.axes).values
+
+    @cached_property
+    def bank(self) -> Projectors:
+        detectors = self.model.detectors
+        sites = sites_in(detectors, inner_box(self.model, self.grid))
+        return Projectors.on_grid(sites, self.axes, detectors.sigma)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.axes, self.potential, self.bank)
+
+    @cached_property
+    def meter(self) -> Meter:
+        edges = edge_weights(self.model, self.grid, self.t_max)
+        return Meter(self.axes, self.potential, self.start.origin, edges)
+
+    @cached_property
+    def passage(self) -> float:
+        """The shortest time in which a packet passes a detector. No step may skip one."""
+        sigma, omega = self.model.detectors.sigma, trap_frequency(self.model)
+        width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
+        return 6 * width / np.abs(box_of(self.grid)[1]).max()
+
+    def ket(self, component: int) -> Array:
+        """A component of the initial state."""
+        psi = self.start.states[component]._amplitude([axis.x for axis in self.axes])
+        return psi / np.linalg.norm(psi)
+
+    def density_matrix(self) -> Array:
+        """The initial state."""
+        rho = np.zeros((self.size, self.size), complex)
+        count = len(self.start.weights)
+        for part in np.array_split(np.arange(count), count // 256 + 1):
+            kets = np.array([self.ket(i).ravel() for i in part])
+            rho += (kets.T * self.start.weights[part]) @ kets.conj()
+        return rho
+
+    def measure(self, psi: Array) -> Array:
+        """Rows of moments (see `Columns`) for states psi[n, ...] on the grid."""
+        n = len(psi)
+        rate = np.vecdot(psi.reshape(n, -1), self.bank.loss(psi).reshape(n, -1)).real
+        return self.meter.kets(psi, rate)
+
+    def qobj(self, matrix: Any) -> "Qobj":
+        import qutip
+
+        columns = [1] * len(self.shape) if matrix.ndim == 1 else list(self.shape)
+        return qutip.Qobj(matrix, dims=[list(self.shape), columns], copy=False)

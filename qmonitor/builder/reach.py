@@ -1,0 +1,255 @@
+"""How far the particle can get, before anything is solved.
+
+Clicks kick the particle in x and in k. A Chernoff bound on the sum of the kicks says how far it
+strays from its classical path; a general potential is bounded by energy. The bound is meant to be
+a little too wide. It is an estimate all the same, so the solvers watch the edges.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from .._types import Array
+from ..model import Detectors, Lattice, Model
+from ..model.detectors import extent, listed, spacings
+from ..model.functions import on_mesh
+from ..model.model import trap_frequency
+from ..model.states import Blob
+from .sites import sites_in, widths
+from .start import start_of
+
+_LOG_ODDS = np.log(1e6)  # the bound's own slack makes the true odds some ten times smaller
+_STEPS = 33
+_FRESH_RATE = 3.0  # however strong, clicks on the spot come in bursts: about this many a unit time
+_TUNNEL = 8.0  # how far into a forbidden region to look for an allowed one
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Bounds on every trajectory up to each of `times`."""
+
+    times: Array
+    boxes: Array  # (time, x or k, axis, low or high)
+    total_rate: float  # the largest rate of clicks in any state
+    mean_rate: float  # the largest rate of a packet that roams
+
+    @property
+    def box(self) -> Array:
+        return self.boxes[-1]
+
+
+def reach_of(model: Model, t_max: float, clicks: bool = True) -> Reach:
+    """The particle's reach. Without `clicks`, that of the state that has not yet clicked."""
+    times = t_max * np.linspace(0, 1, _STEPS) ** 2
+    blobs = start_of(model).blobs
+
+    def spread_by(kicks: _Kicks) -> Array:
+        each = np.array([_boxes(model, blob, times, kicks) for blob in blobs])
+        low, high = each[..., 0].min(axis=0), each[..., 1].max(axis=0)
+        return np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=-1)
+
+    kicks = _Kicks(model, None, clicks)
+    boxes = spread_by(kicks)
+    for _ in range(4):  # the wider the reach, the stronger the detectors that it may hold
+        near = boxes[-1] + 7 * widths(model.detectors)[:, None, None] * [-1, 1]
+        before, kicks = kicks, _Kicks(model, near, clicks)
+        if kicks.gamma <= before.gamma and np.array_equal(kicks.extent, before.extent):
+            break
+        boxes = spread_by(kicks)
+    return Reach(times, boxes, kicks.total_rate, kicks.mean_rate)
+
+
+class _Kicks:
+    """The statistics of the kicks from the detectors in the box `near`."""
+
+    def __init__(self, model: Model, near: Array | None, clicks: bool) -> None:
+        detectors, dimension = model.detectors, model.dimension
+        self.widths, self.clicks = widths(detectors), clicks
+        self.omega = trap_frequency(model)
+        self.row_spacing = 0.0
+        self.gamma = self.total_rate = self.mean_rate = self.hop_rate = 0.0
+        self.extent = np.zeros((2, dimension, 2))
+        if near is None:
+            return
+        sites = sites_in(detectors, near, most=201 if dimension == 1 else 15)
+        self.gamma = float(sites.rates.max(initial=0))
+        if not self.gamma:
+            return
+        if isinstance(detectors, Detectors):
+            labels = sites.labels(sites.active)
+            self.extent = np.stack([labels.min(axis=0), labels.max(axis=0)], axis=-1)
+            self.total_rate, self.hop_rate = _list_rates(detectors, near)
+            self.mean_rate = self.total_rate
+            return
+        self.extent = extent(detectors, dimension)
+        self._count_lattice(detectors, dimension)
+
+    def _count_lattice(self, lattice: Lattice, dimension: int) -> None:
+        steps = spacings(lattice) / self.widths
+        lines = np.diff(self.extent)[..., 0] / spacings(lattice)[:, None] + 1
+        density = np.minimum(2 * np.sqrt(np.pi) / steps[:, None], lines)
+        on_site = np.minimum([[_theta(s)] for s in steps], lines)
+        self.mean_rate = self.gamma * density.prod()
+        self.hop_rate = self.gamma * (on_site.prod() - 1)
+        # The best state can beat a packet on a site by the overlap of neighbours.
+        self.total_rate = self.gamma * on_site.prod() * (1 + 4 * np.exp(-(steps**2) / 8)).prod()
+        self.total_rate = min(self.total_rate, 1.5**dimension * self.gamma * on_site.prod())
+        if self.omega == 0:
+            self.row_spacing = spacings(lattice)[1]
+
+    def stray(self, blob: Blob, times: Array, most: float = np.inf) -> Array:
+        """(time, x or k): how far from its classical path the blob gets, after `most` kicks."""
+        odds = max(_LOG_ODDS + np.log(blob.weight), 2.0)
+        own = np.array([blob.sigma_x, blob.sigma_k]) ** 2
+        if not self.gamma:
+            return np.sqrt(2 * odds * own) * np.ones((len(times), 1))
+        seen = own + self.widths**2
+        # A strong detector clicks on a faint tail.
+        first = np.sqrt(2 * seen * (odds + np.log1p(self.gamma * times))[:, None])
+        if not self.clicks:
+            return first
+        rate = min(self.mean_rate, _FRESH_RATE * max(1, self.omega or 1) + 1.1 * self.hop_rate)
+        counts = np.minimum(max(rate, self.hop_rate) * times, most)[:, None, None]
+        theta = np.geomspace(1e-6, 5, 120)[:, None] / np.maximum(self.widths, np.sqrt(seen) / 4)
+        kicks = counts * np.expm1(theta**2 * self.widths**2)
+        if self.row_spacing > 2 * self.widths[1]:
+            kicks[..., 1] = times[:, None] * self._row_hops(theta[:, 1])
+        return np.maximum(first, ((theta**2 * seen / 2 + kicks + odds) / theta).min(axis=1))
+
+    def _row_hops(self, theta: Array) -> Array:
+        """A free particle keeps the momentum of its row, so only hops between rows count."""
+        step = self.row_spacing / self.widths[1]
+        n = np.arange(1, 12)[:, None]
+        # Between strong clicks the state is dented by the detector, which fattens its tails.
+        fat = 1 + 0.2 * -np.expm1(-(step**2) / 40)
+        rate = (self.gamma + self.hop_rate) / _theta(step)
+        decay, pull = (n * step) ** 2 / (4 * fat), np.minimum(n * theta * self.row_spacing, 600)
+        return rate * (np.exp(pull - decay) + np.exp(-pull - decay) - 2 * np.exp(-decay)).sum(0)
+
+
+def _theta(step: float) -> float:
+    """The sum of a packet's squared overlaps with a line of detectors, `step` widths apart."""
+    if step < 1:
+        return 2 * np.sqrt(np.pi) / step
+    return float(np.exp(-((np.arange(-15, 16) * step) ** 2) / 4).sum())
+
+
+def _list_rates(detectors: Detectors, near: Array) -> tuple[float, float]:
+    """Bounds on the total rate in any state, and on the rate of hops to another detector."""
+    sites, gamma = listed(detectors)
+    inside = np.all((sites >= near[..., 0]) & (sites <= near[..., 1]), axis=(1, 2))
+    scaled = (sites[inside] / widths(detectors)[:, None]).reshape(inside.sum(), -1)
+    gamma, total, hop = gamma[inside], 0.0, 0.0
+    for site in scaled:
+        overlap = np.exp(-((scaled - site) ** 2).sum(axis=1) / 8)
+        total = max(total, overlap @ gamma)
+        hop = max(hop, (overlap**2 * (overlap < 1)) @ gamma)
+    return total, hop
+
+
+def _boxes(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
+    if kicks.omega is None:
+        return _by_energy(model, blob, times, kicks)
+    boxes = _by_orbit(blob, times, kicks.omega, kicks.stray(blob, times))
+    if kicks.gamma and kicks.clicks:
+        _stop_at_last_detector(boxes, blob, times, kicks)
+    return boxes
+
+
+def _by_orbit(blob: Blob, times: Array, omega: float, stray: Array) -> Array:
+    """The classical orbits in a quadratic potential, widened by `stray`."""
+    dx, dk = stray.T
+    drift_x, drift_k = cumulative_trapezoid([dk, omega**2 * dx], times, initial=0)
+    wide = np.array([np.hypot(dx, drift_x), np.hypot(dk, drift_k)])
+    if omega:
+        wide = np.minimum(wide, np.maximum(dk, omega * dx) / [[omega], [1]])
+        path = _arcs(blob, omega * times, omega)
+    else:
+        x = blob.x + blob.k * times[:, None, None]
+        ends = [np.stack([v.min(axis=-2), v.max(axis=-2)], axis=-1) for v in (x, blob.k)]
+        path = np.stack(np.broadcast_arrays(*ends), axis=1)
+    boxes = path + wide.T[:, :, None, None] * [-1, 1]
+    # Frequent clicks may hold the particle where it started.
+    held = path[0] + stray[:, :, None, None] * [-1, 1]
+    return np.stack([np.minimum(boxes, held)[..., 0], np.maximum(boxes, held)[..., 1]], axis=-1)
+
+
+def _arcs(blob: Blob, angles: Array, omega: float) -> Array:
+    """The boxes around arcs of the orbits in a trap."""
+    z = omega * blob.x + 1j * blob.k  # turns clockwise
+
+    def most(z: Array) -> Array:
+        turned = np.maximum(z.real, (z * np.exp(-1j * angles[:, None, None])).real)
+        peaked = np.angle(z) % (2 * np.pi) <= angles[:, None, None]
+        return np.where(peaked, np.abs(z), turned).max(axis=1)
+
+    x = np.stack([-most(-z), most(z)], axis=-1) / omega
+    return np.stack([x, np.stack([-most(1j * z), most(-1j * z)], axis=-1)], axis=1)
+
+
+def _stop_at_last_detector(boxes: Array, blob: Blob, times: Array, kicks: _Kicks) -> None:
+    """A click leaves the particle at a detector, so bounded detectors bound the reach."""
+    assert kicks.omega is not None
+    far = np.clip(kicks.extent, boxes[-1, ..., :1], boxes[-1, ..., 1:])
+    corners = Blob(far[0].T[[0, 0, 1, 1]], far[1].T[[0, 1, 0, 1]], *kicks.widths)
+    dented = np.sqrt(2 * _LOG_ODDS * 1.5) * kicks.widths * np.ones((len(times), 1))
+    after = _by_orbit(corners, times, kicks.omega, dented)
+    own = np.sqrt(2 * _LOG_ODDS * 1.5) * np.array([blob.sigma_x, blob.sigma_k])
+    before = _by_orbit(blob, times, kicks.omega, np.maximum(own, dented))
+    np.maximum(boxes[..., 0], np.minimum(after, before)[..., 0], out=boxes[..., 0])
+    np.minimum(boxes[..., 1], np.maximum(after, before)[..., 1], out=boxes[..., 1])
+
+
+def _by_energy(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
+    """All that the particle's highest energy allows it to reach. It may be reflected anywhere."""
+    potential, dimension = model.potential, model.dimension
+    assert potential is not None
+    n = 257 if dimension == 1 else 41
+
+    def survey(box: Array) -> tuple[list[Array], Array]:
+        lines = [np.linspace(*ends, n) for ends in box]
+        return lines, on_mesh("potential", potential, lines)
+
+    def highest(dx: float, dk: float) -> float:
+        lines, values = survey(core + dx * np.array([-1, 1]))
+        outside = [np.maximum(0, np.maximum(a - x, x - b)) for x, (a, b) in zip(lines, core)]
+        left = 1 - sum(d**2 for d in np.ix_(*outside)) / dx**2
+        return (values + (speed + dk * np.sqrt(np.maximum(left, 0))) ** 2 / 2)[left > -1e-9].max()
+
+    core = np.stack([blob.x.min(axis=0), blob.x.max(axis=0)], axis=-1)
+    speed = np.linalg.norm(blob.k, axis=1).max()
+    # Round numbers are where a potential such as 1/x is singular.
+    on_mesh("potential", potential, [np.round(c) + np.arange(-3.0, 4) for c in core.mean(axis=1)])
+    stray, few = kicks.stray(blob, times), kicks.stray(blob, times, most=0.3)
+    if kicks.gamma and kicks.clicks:
+        points = np.array([core.mean(axis=1), blob.k.mean(axis=0)])[..., None]
+        farthest = np.abs(kicks.extent - points).max(axis=(1, 2))
+        stray = np.minimum(stray, np.maximum(few, farthest + 6 * kicks.widths))
+    box = core + stray[0, 0] * np.array([-1, 1])
+    boxes = []
+    for step, (dx, dk), (few_x, few_k) in zip(np.diff(times, prepend=0), stray, few):
+        # On average, half of the kicks come where they add energy through x, half through k.
+        energy = max((highest(dx, few_k) + highest(few_x, dk)) / 2, highest(few_x, few_k))
+        lines, values = survey(box)
+        while step > 0:
+            fastest = np.sqrt(2 * max(energy - values.min(), dk**2 / 2))
+            gain = min(fastest * step, max(_TUNNEL, np.ptp(box) / 4))
+            step -= gain / fastest * (1 + 1e-12)
+            allowed = _allowed(*survey(box + max(gain, _TUNNEL) * np.array([-1, 1])), energy, box)
+            wider = np.clip(allowed, box[:, :1] - gain, box[:, 1:] + gain)
+            if np.abs(wider - box).max() < gain / 50 or np.ptp(box) > 1e9:
+                step = 0
+            box = wider
+            lines, values = survey(box)
+        fastest = np.sqrt(2 * max(energy - values.min(), dk**2 / 2))
+        boxes.append([box, np.tile([-fastest, fastest], (dimension, 1))])
+    return np.array(boxes)
+
+
+def _allowed(lines: list[Array], potential: Array, energy: float, box: Array) -> Array:
+    """The box, widened to hold every surveyed point that the energy allows."""
+    indices = np.nonzero(potential <= energy)
+    return np.array(
+        [[x[i].min(initial=a), x[i].max(initial=b)] for x, i, (a, b) in zip(lines, indices, box)]
+    )

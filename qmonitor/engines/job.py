@@ -1,0 +1,87 @@
+"""What the engines are asked, and what they answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._types import Array
+from ..builder.edges import watch_times
+from ..builder.grid import Grid
+from ..builder.moments import Columns
+from ..builder.operators import Operators
+from ..builder.reach import Reach, reach_of
+from ..model import Model
+
+Progress = Callable[[float], None]  # told the fraction that is done
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One run. It is small: this is all that a worker is sent."""
+
+    engine: str
+    model: Model
+    times: Array
+    grid: Grid
+    on_grid: bool  # False if the engine needs no box, and the grid serves for pictures alone
+    store_states: bool = False
+
+    @property
+    def t_max(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.model.dimension)
+
+    @cached_property
+    def watched(self) -> Array:
+        """The times at which moments are taken."""
+        return watch_times(self.grid, self.times) if self.on_grid else self.times
+
+    @cached_property
+    def reported(self) -> Array:
+        """Where `times` stand in `watched`."""
+        return np.searchsorted(self.watched, self.times)
+
+    @cached_property
+    def reach(self) -> Reach:
+        return reach_of(self.model, self.t_max)
+
+    def operators(self) -> Operators:
+        return Operators(self.model, self.t_max, self.grid)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The solved master equation. A field that is a function is computed when it is called."""
+
+    rows: Array  # (watched time, column)
+    readout: Callable[[], tuple[Array, Array]] | tuple[Array, Array]  # labels, rates (time, site)
+    density: Callable[[], Array] | Array
+    states: Array | None = None
+    qutip: Any = None
+
+
+@dataclass
+class Batch:
+    """Sums over some trajectories, and their clicks."""
+
+    sums: Array  # (watched time, column)
+    squares: Array  # (watched time, column)
+    products: Array  # (watched time, coordinate): the first moment times the second
+    components: Array  # for each trajectory, the component of the initial state
+    counts: Array  # for each trajectory, the number of its clicks
+    t: Array
+    labels: Array  # (click, x or k, axis)
+    density: Array | None = None
+    states: Array | None = None
+    qutip: Any = None
+
+
+class Sampler(Protocol):
+    def run(self, seed: int, first: int, stop: int) -> Batch:
+        """Trajectories `first` up to `stop`. `first` is a multiple of the batch size."""

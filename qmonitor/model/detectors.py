@@ -1,0 +1,134 @@
+"""The detectors: where they stand in phase space, and how often they look."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._types import Array, Point, Ranges
+from .functions import as_points, evaluate_real
+from .states import SIGMA
+
+_SLACK = 1e-9  # in spacings: the end of a range counts as a site despite rounding
+
+
+@dataclass(frozen=True)
+class Lattice:
+    r"""Projectors $C = \sqrt\gamma\,|\alpha\rangle\langle\alpha|$ at every $(m D_x, n D_k)$.
+
+    $|\alpha\rangle$ is the `Gaussian` at the site. In two dimensions both axes have this lattice.
+
+    Args:
+        spacing: D, or (Dx, Dk).
+        gamma: A rate, a `Cutoff`, or a function of (x, k).
+        sigma: The detectors' width in position. Any but the default squeezes them.
+        x_range: (low, high), ends included, or one pair for each axis. None is endless.
+        k_range: The same for momentum.
+    """
+
+    spacing: Point
+    gamma: float | Callable[..., Any]
+    sigma: float = SIGMA
+    x_range: Ranges | None = None
+    k_range: Ranges | None = None
+
+    def __post_init__(self) -> None:
+        spacing = check.point("spacing", self.spacing)
+        dx, dk = (check.positive("spacing", d) for d in np.broadcast_to(spacing, 2))
+        check.assign(
+            self,
+            spacing=spacing,
+            gamma=self.gamma if callable(self.gamma) else check.non_negative("gamma", self.gamma),
+            sigma=check.positive("sigma", self.sigma),
+            x_range=_site_range("x_range", self.x_range, dx),
+            k_range=_site_range("k_range", self.k_range, dk),
+        )
+
+
+@dataclass(frozen=True)
+class Detectors:
+    """Projectors at a list of sites.
+
+    Args:
+        sites: A list of (x, k). In two dimensions x and k are pairs.
+        gamma: One rate for all, or one for each.
+        sigma: The detectors' width in position.
+    """
+
+    sites: Any
+    gamma: Any
+    sigma: float = SIGMA
+
+    def __post_init__(self) -> None:
+        sites = check.reals("sites", self.sites, "a list of (x, k), all of one dimension")
+        if sites.shape[1:] not in [(2,), (2, 2)] or not len(sites):
+            raise ValueError(
+                f"sites must be a list of one or more (x, k), got {check.brief(self.sites)}; "
+                "one detector is [(x, k)]"
+            )
+        gamma = check.reals("gamma", self.gamma, "a rate, or one rate for each site")
+        if gamma.shape not in [(), (len(sites),)]:
+            raise ValueError(
+                f"gamma must be one rate or one for each of the {len(sites)} sites, "
+                f"got shape {gamma.shape}"
+            )
+        check.non_negative("gamma", gamma.min())
+        check.assign(
+            self,
+            sites=check.nested(sites),
+            gamma=check.nested(gamma),
+            sigma=check.positive("sigma", self.sigma),
+        )
+
+
+def _site_range(name: str, value: Any, spacing: float) -> Ranges | None:
+    if value is None:
+        return None
+    checked = check.ranges(name, value, closed=True)
+    for low, high in np.atleast_2d(checked):
+        first, last = index_range(low, high, spacing)
+        if first > last or low == np.inf or high == -np.inf:
+            raise ValueError(
+                f"{name} must hold a multiple of the spacing {spacing:g}, got {checked}; "
+                "widen it, or place detectors freely with Detectors"
+            )
+    return checked
+
+
+def index_range(low: float, high: float, spacing: float) -> tuple[float, float]:
+    """The first and last m with low ≤ m × spacing ≤ high."""
+    return float(np.ceil(low / spacing - _SLACK)), float(np.floor(high / spacing + _SLACK))
+
+
+def spacings(lattice: Lattice) -> Array:
+    """(Dx, Dk)."""
+    return np.broadcast_to(lattice.spacing, 2)
+
+
+def listed(detectors: Detectors) -> tuple[Array, Array]:
+    """The sites (n, 2, dimension) and their rates (n,)."""
+    sites = np.reshape(detectors.sites, (len(detectors.sites), 2, -1))
+    return sites, np.broadcast_to(detectors.gamma, len(sites))
+
+
+def extent(detectors: Lattice | Detectors, dimension: int) -> Array:
+    """The box that holds every site: (x or k, axis, low or high)."""
+    if isinstance(detectors, Detectors):
+        sites = listed(detectors)[0]
+        return np.stack([sites.min(axis=0), sites.max(axis=0)], axis=-1)
+    ranges = [detectors.x_range, detectors.k_range]
+    return np.array([np.broadcast_to(r or (-np.inf, np.inf), (dimension, 2)) for r in ranges])
+
+
+def rates_at(lattice: Lattice, x: Array, k: Array) -> Array:
+    """The rates at lattice sites, given as rows (n, dimension)."""
+    if not callable(lattice.gamma):
+        return np.full(len(x), lattice.gamma)
+    rates = evaluate_real("gamma", lattice.gamma, as_points(x), as_points(k))
+    for i in np.flatnonzero(rates < 0)[:1]:
+        raise ValueError(
+            f"gamma must be 0 or more, got {rates[i]:g} at x={x[i].squeeze()}, k={k[i].squeeze()}"
+        )
+    return rates

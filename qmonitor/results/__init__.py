@@ -1,0 +1,16 @@
+"""Immutable results, click records, and the comparison of two results."""
+
+from .clicks import Clicks
+from .comparison import Comparison, compare
+from .readout import Readout
+from .result import EnsembleResult, Result, SampleResult
+
+__all__ = [
+    "Clicks",
+    "Comparison",
+    "EnsembleResult",
+    "Readout",
+    "Result",
+    "SampleResult",
+    "compare",
+]

@@ -1,0 +1,154 @@
+"""The record of clicks: all that an experiment would see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks as check
+from .._display import Table
+from .._limits import require_memory
+from .._types import Array
+from .frozen import Frozen, freeze
+from .readout import Readout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clicks(Frozen):
+    """Clicks, sorted by trajectory and then by time. The constructor sorts them.
+
+    Attributes:
+        trajectory: The number of each click's trajectory, counted from 0.
+        t: Its time.
+        x: Its detector's position; n × 2 in two dimensions.
+        k: Its detector's momentum, likewise. None for filters.
+        ntraj: The number of trajectories, those with no click included. None if unknown.
+        t_max: How long each was watched. None if unknown.
+    """
+
+    trajectory: Array
+    t: Array
+    x: Array
+    k: Array | None = None
+    ntraj: int | None = None
+    t_max: float | None = None
+
+    def __post_init__(self) -> None:
+        arrays = {"trajectory": self.trajectory, "t": self.t, "x": self.x}
+        arrays |= {} if self.k is None else {"k": self.k}
+        arrays = {name: check.reals(name, value) for name, value in arrays.items()}
+        number, t, x = arrays["trajectory"], arrays["t"], arrays["x"]
+        flat = (t.size,)
+        if not (
+            t.shape == number.shape == flat
+            and x.shape in [flat, (*flat, 2)]
+            and arrays.get("k", x).shape == x.shape
+        ):
+            shapes = ", ".join(f"{name} {value.shape}" for name, value in arrays.items())
+            raise ValueError(f"the arrays must have one entry for each click, got shapes {shapes}")
+        for value in number[(number < 0) | (number % 1 != 0) | (number > 2**53)][:1]:
+            raise ValueError(f"trajectory must hold whole numbers from 0 up, got {value:g}")
+        check.non_negative("t", t.min(initial=0))
+        if self.ntraj is not None:
+            check.assign(self, ntraj=check.integer("ntraj", self.ntraj, least=1))
+            if number.max(initial=0) >= self.ntraj:
+                raise ValueError(
+                    f"ntraj must exceed every trajectory's number, counted from 0, got "
+                    f"ntraj={self.ntraj} and a click in trajectory {number.max():.0f}"
+                )
+        if self.t_max is not None:
+            check.assign(self, t_max=check.non_negative("t_max", self.t_max))
+            if t.max(initial=0) > self.t_max:
+                raise ValueError(
+                    f"t_max must not come before a click, got t_max={self.t_max:g} and a click at "
+                    f"t={t.max():g}"
+                )
+        arrays["trajectory"] = number.astype(np.int64)
+        steps = np.diff(number)
+        if np.any((steps < 0) | ((steps == 0) & (np.diff(t) < 0))):
+            order = np.lexsort((t, number))
+            arrays = {name: value[order] for name, value in arrays.items()}
+        check.assign(self, **{name: freeze(value) for name, value in arrays.items()})
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Clicks) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in self.__dataclass_fields__
+        )
+
+    def readout(self, bin_width: float) -> Readout:
+        """The clicks, counted in bins of time. Clicks at t = 0 are a start, and do not count.
+
+        Args:
+            bin_width: The width of a bin. The last one ends at `t_max`, and may be narrower.
+        """
+        width = check.positive("bin_width", bin_width)
+        ntraj, t_max = extent_of(self, "a readout")
+        if not t_max:
+            raise ValueError("t_max must be greater than 0 for a readout, got 0")
+        bins = max(1, int(np.ceil(t_max / width - 1e-9)))
+        later = self.t > 0
+        sites, site = distinct(labels_of(self)[later])
+        require_memory(
+            24.0 * bins * (len(sites) + 2),
+            f"A readout of {bins:,} bins at {len(sites):,} sites",
+            "Raise bin_width.",
+        )
+        edges = np.append(width * np.arange(bins), t_max)
+        cell = np.minimum(self.t[later] // width, bins - 1).astype(int) * len(sites) + site
+        counts = np.bincount(cell, minlength=bins * len(sites)).reshape(bins, len(sites))
+        return Readout(
+            (edges[1:] + edges[:-1]) / 2, sites, counts / np.diff(edges)[:, None] / ntraj
+        )
+
+    def _table(self) -> Table:
+        rows = [
+            ["clicks", f"{len(self):,}"],
+            ["ntraj", "unknown" if self.ntraj is None else f"{self.ntraj:,}"],
+            ["t_max", "unknown" if self.t_max is None else f"{self.t_max:g}"],
+        ]
+        for name, values in (("x", self.x), ("k", self.k)):
+            if values is not None and len(values):
+                rows.append([name, f"from {values.min():g} to {values.max():g}"])
+        return Table("Clicks", rows)
+
+
+def recorded(trajectory: Array, t: Array, labels: Array, ntraj: int, t_max: float) -> Clicks:
+    """A solver's own record. It is in order already, and too large to copy for a check."""
+    clicks = object.__new__(Clicks)
+    x, *k = np.moveaxis(labels[..., 0] if labels.shape[2] == 1 else labels, 1, 0)
+    arrays = {"trajectory": trajectory, "t": t, "x": x, "k": k[0] if k else None}
+    check.assign(clicks, **{n: freeze(a) for n, a in arrays.items()}, ntraj=ntraj, t_max=t_max)
+    return clicks
+
+
+def labels_of(clicks: Clicks, part: slice = slice(None)) -> Array:
+    """(click, x or k, axis)."""
+    labels = np.stack([a[part] for a in (clicks.x, clicks.k) if a is not None], axis=1)
+    return labels if labels.ndim == 3 else labels[..., None]
+
+
+def distinct(labels: Array) -> tuple[Array, Array]:
+    """The different labels, sorted, and for each click the index of its own."""
+    code = np.zeros(len(labels), np.int64)
+    for column in labels.reshape(len(labels), labels.shape[1] * labels.shape[2]).T:
+        values = np.unique(column)
+        code = code * len(values) + np.searchsorted(values, column)
+        code = np.searchsorted(np.unique(code), code)
+    example = np.zeros(code.max(initial=-1) + 1, int)
+    example[code] = np.arange(len(code))
+    return labels[example], code
+
+
+def extent_of(clicks: Clicks, purpose: str) -> tuple[int, float]:
+    """`ntraj` and `t_max`, which no list of clicks can reveal."""
+    if clicks.ntraj is None or clicks.t_max is None:
+        missing = [name for name in ("ntraj", "t_max") if getattr(clicks, name) is None]
+        given = ", ".join(f"{name}=..." for name in missing)
+        raise ValueError(
+            f"{' and '.join(missing)} must be known for {purpose}: trajectories with no click, and "
+            f"the wait after the last one, count too. Pass {given} to read_clicks or Clicks"
+        )
+    return clicks.ntraj, clicks.t_max

@@ -1,0 +1,67 @@
+"""What the detectors say, as opposed to what the state is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._display import Table
+from .._types import Array
+from ..model.labels import label_names, public_labels
+from .frozen import Frozen, Named, freeze, span
+
+_SILENT = 1e-9  # below this part of the highest rate, a computed rate is rounding noise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Readout(Frozen):
+    """The rate of clicks at each detector, and the moments of the clicks' labels.
+
+    `mesolve` gives the exact one, and `Clicks.readout` a sampled one.
+
+    Attributes:
+        times: The times. For a sampled readout, the middles of the bins.
+        site_rate: Clicks per unit time and trajectory, times × sites.
+    """
+
+    times: Array
+    _labels: Array
+    site_rate: Array
+
+    @property
+    def sites(self) -> Array:
+        """The detectors' labels: rows (x, k), or x alone for filters."""
+        return public_labels(self._labels)
+
+    @cached_property
+    def rate(self) -> Array:
+        """Clicks per unit time, at all detectors together."""
+        return freeze(self.site_rate.sum(axis=1))
+
+    @property
+    def mean(self) -> Named:
+        """The mean label of a click at each time, by name. NaN where nothing clicks."""
+        return self._moments[0]
+
+    @property
+    def std(self) -> Named:
+        """The labels' standard deviation, likewise."""
+        return self._moments[1]
+
+    @cached_property
+    def _moments(self) -> tuple[Named, Named]:
+        names = label_names(self._labels)
+        labels = self._labels.reshape(-1, len(names))
+        center = labels[self.site_rate.sum(axis=0).argmax()] if len(labels) else 0
+        total = np.where(self.rate > _SILENT * self.rate.max(), self.rate, np.nan)[:, None]
+        first, second = (self.site_rate @ (labels - center) ** n / total for n in (1, 2))
+        spread = np.sqrt(np.maximum(second - first**2, 0))
+        return Named(dict(zip(names, (first + center).T))), Named(dict(zip(names, spread.T)))
+
+    def _table(self) -> Table:
+        rows = [
+            ["times", span(self.times)],
+            ["sites", f"{len(self._labels):,}"],
+            ["rate", f"from {self.rate.min():.4g} to {self.rate.max():.4g}"],
+        ]
+        return Table("Readout", rows)

@@ -1,0 +1,102 @@
+"""What the solvers return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._display import Table
+from .._types import Array
+from ..model import Model
+from .clicks import Clicks
+from .frozen import Frozen, span
+from .readout import Readout
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+    from ..builder import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Frozen):
+    r"""What `mesolve` and `mcsolve` both give. Every array is read-only, and has time first.
+
+    Attributes:
+        times: The times.
+        model: The model.
+        grid: The `Grid`.
+        engine: "qutip" or "renewal".
+        mean: $\mathrm{Tr}\,\rho A$ by name: `x`, `k`, `energy`; in two dimensions `x`, `y`, `kx`,
+            `ky`, `energy`, `lz`.
+        std: $\sqrt{\mathrm{Tr}\,\rho A^2 - (\mathrm{Tr}\,\rho A)^2}$ for positions and momenta.
+        sem: The standard error of each mean. Zeros from `mesolve`; NaN from one trajectory.
+        rate: The expected number of clicks per unit time.
+        states: With `store_states`, the ensemble's density matrices as `Qobj`s. Otherwise None.
+        qutip: QuTiP's own result. None from the renewal engine, and for anything read from disk.
+    """
+
+    times: Array
+    model: Model
+    grid: "Grid"
+    engine: str
+    mean: Mapping[str, Array]
+    std: Mapping[str, Array]
+    sem: Mapping[str, Array]
+    rate: Array
+    states: "list[Qobj] | None"
+    qutip: Any
+    _density: Any
+
+    @property
+    def density(self) -> Array:
+        """The probability per unit length (or area) on the grid, times × points."""
+        return self._force("_density")
+
+    def _name(self) -> str:
+        return f"mesolve ({self.engine})"
+
+    def _table(self) -> Table:
+        rows = [*self.model._rows(), ["times", span(self.times)], ["grid", str(self.grid)]]
+        for name, values in self.mean.items():
+            error = f" ± {self.sem[name][-1]:.2g}" if self.sem[name].any() else ""
+            spread = f", std {self.std[name][-1]:.5g}" if name in self.std else ""
+            rows.append([f"last {name}", f"mean {round(values[-1], 9) + 0.0:.5g}{error}{spread}"])
+        return Table(self._name(), [*rows, ["last rate", f"{self.rate[-1]:.5g}"]])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EnsembleResult(Result):
+    """The `Result` of `mesolve`."""
+
+    _readout: Any
+
+    @property
+    def readout(self) -> Readout:
+        """What the detectors say, as opposed to the state: a `Readout`."""
+        return self._force("_readout")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SampleResult(Result):
+    """The `Result` of `mcsolve`.
+
+    Attributes:
+        clicks: The record, as `Clicks`.
+        ntraj: The number of trajectories.
+        seed: The seed. If none was given, this one repeats the run.
+    """
+
+    clicks: Clicks
+    ntraj: int
+    seed: int
+    _components: Array  # of the initial state, for each trajectory
+    _scatter: Mapping[str, Array]  # the variance over trajectories of each compared quantity
+    _bounds: Mapping[str, Array]  # (time, low or high): where a missed trajectory could put it
+
+    def _name(self) -> str:
+        return f"mcsolve ({self.engine}, {self.ntraj:,} trajectories)"
+
+    def _table(self) -> Table:
+        table = super()._table()
+        more = [["clicks", f"{len(self.clicks):,}"], ["seed", str(self.seed)]]
+        return Table(table.title, [*table.rows, *more])

@@ -1,0 +1,105 @@
+"""From an engine's numbers to a result."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..builder.grid import box_of
+from ..builder.start import start_of
+from ..engines.job import Batch, Ensemble, Job
+from ..model.model import trap_frequency
+from ..results import EnsembleResult, Readout, SampleResult
+from ..results.clicks import recorded
+
+
+def _common(job: Job, rows: Array, states: Array | None, qutip: Any) -> dict[str, Any]:
+    columns = job.columns
+    return {
+        "times": job.times,
+        "model": job.model,
+        "grid": job.grid,
+        "engine": job.engine,
+        "mean": columns.means(rows, start_of(job.model).origin),
+        "std": dict(zip(columns.coordinates, np.sqrt(columns.variances(rows)).T)),
+        "rate": np.maximum(rows[:, columns.rate], 0),
+        "states": None if states is None else list(map(job.operators().qobj, states)),
+        "qutip": qutip,
+    }
+
+
+def _readout(times: Array, source: Any) -> Readout:
+    labels, site_rate = source() if callable(source) else source
+    return Readout(times, labels, np.maximum(site_rate, 0))
+
+
+def ensemble_result(job: Job, ensemble: Ensemble) -> EnsembleResult:
+    common = _common(job, ensemble.rows[job.reported], ensemble.states, ensemble.qutip)
+    return EnsembleResult(
+        **common,
+        sem={name: np.zeros(len(job.times)) for name in common["mean"]},
+        _density=ensemble.density,
+        _readout=partial(_readout, job.times, ensemble.readout),
+    )
+
+
+def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
+    ntraj, columns = len(means.counts), job.columns
+    rows, squares = means.sums[job.reported], means.squares[job.reported]
+    common = _common(job, rows, means.states, means.qutip)
+
+    unbiased = ntraj / max(ntraj - 1, 1)
+    scatter = np.maximum(squares - rows**2, 0) * unbiased
+    first, second = rows[:, columns.first], rows[:, columns.second]
+    covariance = (means.products[job.reported] - first * second) * unbiased
+    of_variance = (
+        scatter[:, columns.second]
+        - 4 * first * covariance
+        + 4 * first**2 * scatter[:, columns.first]
+    )
+    of_means = columns.means(scatter, np.zeros(first.shape[1]))
+    named = {f"mean_{name}": values for name, values in of_means.items()}
+    named |= {f"std_{n}": np.maximum(v, 0) for n, v in zip(columns.coordinates, of_variance.T)}
+
+    numbers = np.repeat(np.arange(ntraj), means.counts)
+    return SampleResult(
+        **common,
+        sem={n: np.sqrt(v / (ntraj if ntraj > 1 else np.nan)) for n, v in of_means.items()},
+        clicks=recorded(numbers, means.t, means.labels, ntraj, job.t_max),
+        ntraj=ntraj,
+        seed=seed,
+        _density=means.density,
+        _components=means.components,
+        _scatter=named | {"rate": scatter[:, columns.rate]},
+        _bounds=_bounds(job, common),
+    )
+
+
+def _bounds(job: Job, common: dict[str, Any]) -> dict[str, Array]:
+    """For each compared quantity, the lowest and highest value that one trajectory may have."""
+    reach, mean = job.reach, common["mean"]
+    boxes = reach.boxes[np.minimum(reach.times.searchsorted(job.times), len(reach.times) - 1)]
+    if job.on_grid:
+        whole = box_of(job.grid)
+        boxes = np.clip(boxes, whole[..., :1], whole[..., 1:])
+    bounds = {"rate": np.outer(np.ones(len(job.times)), [0, reach.total_rate])}
+    flat = boxes.reshape(len(boxes), -1, 2)
+    for name, ends in zip(job.columns.coordinates, np.moveaxis(flat, 1, 0)):
+        bounds[f"mean_{name}"] = ends
+        bounds[f"std_{name}"] = np.outer(((ends - mean[name][:, None]) ** 2).max(axis=1), [0, 1])
+    far_x, far_k = np.abs(boxes).max(axis=(2, 3)).T
+    energy = (far_k**2 + ((trap_frequency(job.model) or 0) * far_x) ** 2) / 2
+    bounds["mean_energy"] = mean["energy"][:, None] + np.outer(energy, [-1, 1])
+    if "lz" in mean:
+        bounds["mean_lz"] = np.outer(far_x * far_k, [-1, 1])
+    if len(start_of(job.model).weights) == 1:
+        # Until a click is possible, every trajectory is the same.
+        still = reach.total_rate * job.times == 0
+        for name, values in bounds.items():
+            kind, _, coordinate = name.partition("_")
+            own = common[kind][coordinate] if coordinate else common[kind]
+            bounds[name] = np.where(
+                still[:, None], own[:, None] ** (2 if kind == "std" else 1), values
+            )
+    return bounds

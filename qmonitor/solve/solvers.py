@@ -1,0 +1,142 @@
+"""`mesolve` and `mcsolve`."""
+
+import contextlib
+import secrets
+from typing import Any
+
+from .. import _checks as check
+from .._limits import require_memory
+from ..builder.edges import Overflow
+from ..builder.grid import Grid
+from ..engines.job import Ensemble, Job
+from ..model import Model
+from ..results import EnsembleResult, SampleResult
+from .growth import edge_errors, on_good_grid
+from .progress import progress_bar
+from .report import ensemble_result, sample_result
+from .tally import Tally
+from .workers import engine_named, run_batches
+
+ENGINES = ("qutip",)
+
+
+class _Request:
+    """The arguments that both solvers take, checked."""
+
+    def __init__(
+        self, model: Model, times: Any, engine: str, grid: Grid | None, states: bool, progress: bool
+    ) -> None:
+        check.instance("model", model, Model, "a Model(detectors, initial)")
+        self.model, self.times = model, check.times(times)
+        self.t_max = float(self.times[-1])
+        self.name = check.choice("engine", engine, ENGINES)
+        self.store_states = check.flag("store_states", states)
+        self.progress = check.flag("progress", progress)
+        self.engine = engine_named(engine)
+        self.on_grid = self.engine.needs_grid(model) or grid is not None
+
+    def job(self, grid: Grid) -> Job:
+        return Job(self.name, self.model, self.times, grid, self.on_grid, self.store_states)
+
+
+def mesolve(
+    model: Model,
+    times: Any,
+    *,
+    engine: str = "qutip",
+    grid: Grid | None = None,
+    store_states: bool = False,
+    progress: bool = True,
+) -> EnsembleResult:
+    """Solve for the ensemble, with no sampling.
+
+    Every mean, spread and rate is right to 1e-4 × max(1, |value|).
+
+    Args:
+        model: The `Model`. Its initial state holds at t = 0.
+        times: When to report: increasing, and none negative.
+        engine: "qutip" for QuTiP's master-equation solver, or "renewal" for the renewal equation.
+        grid: A `Grid`. By default one is chosen, and grown if it proves too small.
+        store_states: Keep the density matrices.
+        progress: Show a progress bar.
+
+    Returns:
+        An `EnsembleResult`.
+    """
+    request = _Request(model, times, engine, grid, store_states, progress)
+
+    def run(on: Grid) -> tuple[tuple[Job, Ensemble], Overflow]:
+        job = request.job(on)
+        with progress_bar("mesolve", request.progress) as report:
+            ensemble = request.engine.ensemble(job, report)
+        return (job, ensemble), edge_errors(model, on, ensemble.rows)
+
+    return ensemble_result(*on_good_grid(model, request.t_max, grid, run))
+
+
+def mcsolve(
+    model: Model,
+    times: Any,
+    ntraj: int,
+    *,
+    seed: int | None = None,
+    engine: str = "qutip",
+    grid: Grid | None = None,
+    store_states: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> SampleResult:
+    """Sample trajectories, with their clicks.
+
+    One seed gives the same numbers however the work is shared out.
+
+    Args:
+        model: The `Model`. Its initial state holds at t = 0.
+        times: When to report: increasing, and none negative. Clicks are kept from 0 to the last.
+        ntraj: The number of trajectories.
+        seed: A whole number, 0 or more. By default a fresh one, which the result keeps.
+        engine: "qutip" for QuTiP's Monte Carlo solver, or "renewal" to draw from kernel tables.
+        grid: A `Grid`. By default one is chosen, and grown if it proves too small.
+        store_states: Keep the ensemble's density matrices.
+        workers: The number of processes. By default a run of more than a few seconds takes every
+            core.
+        progress: Show a progress bar.
+
+    Returns:
+        A `SampleResult`.
+    """
+    request = _Request(model, times, engine, grid, store_states, progress)
+    ntraj = check.integer("ntraj", ntraj, least=1)
+    key = secrets.randbits(63) if seed is None else check.integer("seed", seed, least=0)
+    if workers is not None:
+        workers = check.integer("workers", workers, least=1)
+
+    def run(on: Grid) -> tuple[tuple[Job, Tally], Overflow]:
+        job, tally = request.job(on), Tally()
+        size = request.engine.plan(job, ntraj)
+        _require_room_for_clicks(job, ntraj)
+        spans = [(first, min(first + size, ntraj)) for first in range(0, ntraj, size)]
+        with (
+            progress_bar("mcsolve", request.progress) as report,
+            contextlib.closing(run_batches(job, key, spans, workers)) as batches,
+        ):
+            for (first, _), batch in batches:
+                tally.offer(first, batch)
+                while tally.advance():
+                    trouble = edge_errors(model, on, tally.mean("sums"), tally.count / ntraj)
+                    if trouble and grid is None:
+                        return (job, tally), trouble
+                report(tally.count / ntraj)
+        return (job, tally), trouble
+
+    job, tally = on_good_grid(model, request.t_max, grid, run)
+    return sample_result(job, key, tally.joined())
+
+
+def _require_room_for_clicks(job: Job, ntraj: int) -> None:
+    clicks = job.reach.total_rate * job.t_max * ntraj
+    require_memory(
+        200 * clicks,
+        f"A record of up to {clicks:.2g} clicks",
+        "Lower ntraj or shorten the run. mesolve gives the exact readout with no record.",
+    )

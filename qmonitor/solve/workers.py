@@ -1,0 +1,161 @@
+"""Running batches, here or on other processes. The numbers do not depend on where."""
+
+import contextlib
+import functools
+import importlib
+import os
+import signal
+import threading
+import time
+import uuid
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from typing import Any
+
+import cloudpickle
+import psutil
+import threadpoolctl
+
+from ..engines.job import Batch, Job, Sampler
+
+_WORTH_A_POOL = 6.0  # seconds of work; starting the workers takes about two
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+Span = tuple[int, int]
+
+
+def engine_named(name: str) -> Any:
+    return importlib.import_module(f"..engines.{name}", __package__)
+
+
+class _OneThread:
+    """Holds BLAS to one thread, so that it neither fights the workers nor rounds differently."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @functools.cached_property
+    def _controller(self) -> threadpoolctl.ThreadpoolController:
+        return threadpoolctl.ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_thread = _OneThread()
+_worker = threading.local()
+
+
+def run_batch(run: str, packed: bytes, seed: int, span: Span) -> Batch:
+    """A worker's task. It builds the operators for the first batch of a run, and keeps them."""
+    with one_thread:
+        if getattr(_worker, "run", None) != run:
+            job = cloudpickle.loads(packed)
+            _worker.run = _worker.sampler = None
+            _worker.sampler, _worker.run = engine_named(job.engine).Sampler(job), run
+        return _worker.sampler.run(seed, *span)
+
+
+def run_batches(
+    job: Job, seed: int, spans: list[Span], workers: int | None
+) -> Generator[tuple[Span, Batch], None, None]:
+    """Each span's batch, as it is finished. With `workers` None, a long run moves to all cores."""
+    import loky
+
+    done = 0
+    if spans and (workers in (None, 1) or len(spans) == 1):
+        with one_thread:
+            sampler: Sampler = engine_named(job.engine).Sampler(job)
+        cores, quickest = workers or loky.cpu_count(), float("inf")
+        for done, span in enumerate(spans, 1):
+            began = time.perf_counter()
+            with one_thread:
+                batch = sampler.run(seed, *span)
+            quickest = min(quickest, time.perf_counter() - began)
+            yield span, batch
+            left = len(spans) - done
+            if cores > 1 and done > 1 and left > 1 and quickest * left > _WORTH_A_POOL:
+                with contextlib.suppress(TypeError):  # what cannot be sent is run here
+                    _pack(job)
+                    workers = min(cores, _room_for_workers())
+                    break
+                cores = 1
+        del sampler
+    if done < len(spans):
+        assert workers is not None
+        workers = min(workers, len(spans) - done)
+        with _pool(workers) as pool:
+            yield from _spread(pool, 2 * workers, job, seed, spans[done:])
+
+
+def _room_for_workers() -> int:
+    """How many copies of this process the free memory would hold."""
+    return max(1, int(psutil.virtual_memory().available / psutil.Process().memory_info().rss / 1.5))
+
+
+def _pack(job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise TypeError(
+            f"model must be able to travel to the workers, but a function in it cannot ({error}); "
+            "pass workers=1"
+        ) from error
+
+
+def _spread(
+    executor: Any, window: int, job: Job, seed: int, spans: list[Span]
+) -> Iterator[tuple[Span, Batch]]:
+    """Keep `window` batches under way, and never run far ahead of the oldest."""
+    task = functools.partial(run_batch, uuid.uuid4().hex, _pack(job), seed)
+    pending: dict[Any, int] = {}
+    sent = 0
+    try:
+        while pending or sent < len(spans):
+            limit = min(len(spans), min(pending.values(), default=sent) + 4 * window)
+            while sent < limit and len(pending) < window:
+                pending[executor.submit(task, spans[sent])] = sent
+                sent += 1
+            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                yield spans[pending.pop(future)], future.result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextlib.contextmanager
+def _pool(workers: int) -> Iterator[Any]:
+    """Fresh processes. Unlike multiprocessing's, they need no `if __name__` guard."""
+    import loky
+
+    pool = loky.ProcessPoolExecutor(
+        workers,
+        initializer=_follow,
+        initargs=(os.getpid(),),
+        env=dict.fromkeys(_THREAD_SETTINGS, "1"),
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end this worker if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
