@@ -27,7 +27,7 @@ class Projectors:
     def on_grid(cls, sites: Sites, axes: list[Axis], sigma: float) -> "Projectors":
         packets = []
         for axis, places in zip(axes, sites.places):
-            columns = packet(axis.x[:, None], *places.T, sigma)
+            columns = packet(axis.x[:, None], places[:, 0], places[:, 1], sigma)
             columns[np.abs(axis.x[:, None] - places[:, 0]) > 13 * sigma] = 0  # no slow denormals
             columns /= np.linalg.norm(columns, axis=0)
             packets.append(columns)

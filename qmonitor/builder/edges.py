@@ -15,7 +15,7 @@ from .sites import sites_in, widths
 
 FIT = 4.0  # a detector is on the grid if it is this many widths from every edge
 _BAND = 1 / 20  # the part of the grid that is watched at each edge
-_UNRESOLVED = 2e-3  # see `Sampled.unresolved`
+_UNRESOLVED = 8e-4  # see `Sampled.unresolved`
 
 
 def choose_grid(model: Model, t_max: float, clicks: bool = True) -> Grid:

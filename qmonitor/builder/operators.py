@@ -74,10 +74,12 @@ class Operators:
 
     @cached_property
     def passage(self) -> float:
-        """The shortest time in which a packet passes a detector. No step may skip one."""
+        """The longest step in which the fastest packet cannot pass a detector unseen."""
+        if not self.places.prod():
+            return max(self.t_max / 8, 1e-9)
         sigma, omega = self.model.detectors.sigma, trap_frequency(self.model)
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
-        return 6 * width / np.abs(box_of(self.grid)[1]).max()
+        return 15 * width / np.abs(box_of(self.grid)[1]).max()
 
     def ket(self, component: int) -> Array:
         """A component of the initial state."""
@@ -103,4 +105,5 @@ class Operators:
         import qutip
 
         columns = [1] * len(self.shape) if matrix.ndim == 1 else list(self.shape)
-        return qutip.Qobj(matrix, dims=[list(self.shape), columns], copy=False)
+        dims = [list(self.shape), columns]
+        return qutip.Qobj(matrix.astype(complex, copy=False), dims=dims, copy=None)

@@ -6,8 +6,8 @@ The fast part V_fast acts at second order, as the ponderomotive potential −|�
 ∇²u/2 = V_fast. What is then left out falls as the fifth power of the resolution.
 """
 
-import itertools
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..model.functions import evaluate_real, on_mesh
 from ..model.model import trap_frequency
 from .grid import Axis
 
-_MOST_ROUGH_CELLS = {1: 500, 2: 20_000}
+_MOST_ROUGH_CELLS = {1: 200, 2: 20_000}
 
 
 class Sampled(NamedTuple):
@@ -46,18 +46,31 @@ def sample_potential(model: Model, axes: list[Axis]) -> Sampled:
     _average_cells(model.potential, fine, lines, np.where(rough, roughness, 0))
 
     waves = np.ix_(*(np.pi * np.arange(len(x)) / np.ptp(x) for x in lines))
-    slow = np.ones(fine.shape, bool)
-    for wave, axis in zip(waves, axes):
-        slow &= wave <= np.pi / axis.dx
-    spectrum = scipy.fft.dctn(fine, type=1)
     squares = np.maximum(sum(wave**2 for wave in waves), 1e-300)
-    u = scipy.fft.idctn(np.where(slow, 0, 2 * spectrum) / squares, type=1)
-    # The mean of |∇u|² is that of −u∇²u.
-    ponderomotive = u * scipy.fft.idctn(np.where(slow, 0, spectrum), type=1)
-    smooth = scipy.fft.idctn(slow * (spectrum - scipy.fft.dctn(ponderomotive, type=1)), type=1)
-    near = scipy.ndimage.maximum_filter(rough, size=8 * ratio)
-    crossings = [np.median(_crossings(ponderomotive * near, a)) * h for a, h in enumerate(steps)]
-    return Sampled(smooth[(slice(None, None, ratio),) * len(axes)], float(max(crossings)))
+    # Each wave number as a part of the grid's highest.
+    speed = reduce(np.maximum, [wave * a.dx / np.pi for wave, a in zip(waves, axes)])
+    coarse = (slice(None, None, ratio),) * len(axes)
+    spectrum = scipy.fft.dctn(fine, type=1)
+
+    def second_order(part: Array) -> Array:
+        """|∇u|²/2, or what has the same mean: u V."""
+        return _values(2 * part / squares) * _values(part)
+
+    slow = spectrum * (speed <= 1)
+    upper = np.clip(4 * speed - 1, 0, 1)
+    wanted = _values(scipy.fft.dctn(second_order(spectrum * upper), type=1) * (speed <= 1))
+    # The grid makes its own share of it, aliasing included. The rest is put in by hand.
+    missing = wanted[coarse] - second_order(slow * upper)[coarse]
+    low = tuple(slice(a.points) for a in axes)
+    missing = _values(scipy.fft.dctn(missing, type=1) * np.clip(4 - 4 * speed[low], 0, 1))
+
+    fast = second_order(spectrum - slow) * scipy.ndimage.maximum_filter(rough, size=8 * ratio)
+    crossings = [np.median(_crossings(fast, a)) * h for a, h in enumerate(steps)]
+    return Sampled(_values(slow)[coarse] - missing, float(max(crossings)))
+
+
+def _values(spectrum: Array) -> Array:
+    return scipy.fft.idctn(spectrum, type=1)
 
 
 def _crossings(density: Array, axis: int) -> Array:
@@ -73,14 +86,22 @@ def _eighth_difference(values: Array, axis: int) -> Array:
 def _average_cells(
     potential: Callable[..., Any], fine: Array, lines: list[Array], roughness: Array
 ) -> None:
-    """Put the mean over its cell in place of each value at a jump: that locates the jump."""
-    jumps = roughness > 1e-3 * roughness.max()
-    worst = np.argsort(-roughness, axis=None)[: min(jumps.sum(), _MOST_ROUGH_CELLS[fine.ndim])]
-    cells = np.unravel_index(worst, fine.shape)
-    n = 1024 if fine.ndim == 1 else 16
-    offsets = np.array(list(itertools.product((np.arange(n) + 0.5) / n - 0.5, repeat=fine.ndim)))
-    points = [(x[i, None] + (x[1] - x[0]) * o).ravel() for x, i, o in zip(lines, cells, offsets.T)]
-    samples = evaluate_real("potential", potential, *points).reshape(len(worst), -1)
-    # In a smooth cell the value at the centre is the better one.
-    sharp = np.abs(np.diff(samples, axis=1)).max(axis=1) > 0.2 * np.ptp(samples, axis=1)
-    fine[cells] = np.where(sharp, samples.mean(axis=1), fine[cells])
+    """Near a jump, put a weighted mean in place of each value: that locates the jump.
+
+    The weights are those of cubic interpolation, so a smooth stretch keeps its values.
+    """
+    nearby = scipy.ndimage.maximum_filter(roughness, size=9)
+    jumps = np.where(roughness > 0.25 * nearby, roughness, 0)
+    count = min(np.count_nonzero(jumps > 1e-3 * jumps.max()), _MOST_ROUGH_CELLS[fine.ndim])
+    cells = np.unravel_index(np.argsort(-jumps, axis=None)[:count], fine.shape)
+    n = 4096 if fine.ndim == 1 else 6
+    line = (np.arange(-2 * n, 2 * n) + 0.5) / n
+    offsets = np.array([m.ravel() for m in np.meshgrid(*[line] * fine.ndim)])
+    s = np.abs(offsets)
+    weights = ((1 - s) * (2 - s) * np.where(s < 1, (1 + s) / 2, (3 - s) / 6)).prod(axis=0)
+    points = [
+        np.clip(x[i, None] + (x[1] - x[0]) * o, x[0], x[-1]).ravel()
+        for x, i, o in zip(lines, cells, offsets)
+    ]
+    samples = evaluate_real("potential", potential, *points).reshape(count, -1)
+    fine[cells] = samples @ weights / weights.sum()

@@ -19,7 +19,7 @@ from ..model.states import Blob
 from .sites import sites_in, widths
 from .start import start_of
 
-_LOG_ODDS = np.log(1e6)  # the bound's own slack makes the true odds some ten times smaller
+_LOG_ODDS = np.log(1e5)  # the bound is loose, and the margin adds to it: the true odds are far less
 _STEPS = 33
 _FRESH_RATE = 3.0  # however strong, clicks on the spot come in bursts: about this many a unit time
 _TUNNEL = 8.0  # how far into a forbidden region to look for an allowed one
@@ -102,8 +102,8 @@ class _Kicks:
         """(time, x or k): how far from its classical path the blob gets, after `most` kicks."""
         odds = max(_LOG_ODDS + np.log(blob.weight), 2.0)
         own = np.array([blob.sigma_x, blob.sigma_k]) ** 2
-        if not self.gamma:
-            return np.sqrt(2 * odds * own) * np.ones((len(times), 1))
+        if not self.gamma:  # with no detector to fit in, the grid's margin is thin
+            return np.sqrt(2 * (odds + 5) * own) * np.ones((len(times), 1))
         seen = own + self.widths**2
         # A strong detector clicks on a faint tail.
         first = np.sqrt(2 * seen * (odds + np.log1p(self.gamma * times))[:, None])
@@ -208,7 +208,7 @@ def _by_energy(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
     n = 257 if dimension == 1 else 41
 
     def survey(box: Array) -> tuple[list[Array], Array]:
-        lines = [np.linspace(*ends, n) for ends in box]
+        lines = [np.linspace(low, high, n) for low, high in box]
         return lines, on_mesh("potential", potential, lines)
 
     def highest(dx: float, dk: float) -> float:
@@ -231,7 +231,7 @@ def _by_energy(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
     for step, (dx, dk), (few_x, few_k) in zip(np.diff(times, prepend=0), stray, few):
         # On average, half of the kicks come where they add energy through x, half through k.
         energy = max((highest(dx, few_k) + highest(few_x, dk)) / 2, highest(few_x, few_k))
-        lines, values = survey(box)
+        values = survey(box)[1]
         while step > 0:
             fastest = np.sqrt(2 * max(energy - values.min(), dk**2 / 2))
             gain = min(fastest * step, max(_TUNNEL, np.ptp(box) / 4))
@@ -241,7 +241,7 @@ def _by_energy(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
             if np.abs(wider - box).max() < gain / 50 or np.ptp(box) > 1e9:
                 step = 0
             box = wider
-            lines, values = survey(box)
+            values = survey(box)[1]
         fastest = np.sqrt(2 * max(energy - values.min(), dk**2 / 2))
         boxes.append([box, np.tile([-fastest, fastest], (dimension, 1))])
     return np.array(boxes)

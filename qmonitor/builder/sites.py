@@ -60,7 +60,7 @@ def sites_in(detectors: Lattice | Detectors, box: Array, most: int | None = None
     places = []
     for axis in range(box.shape[1]):
         lines = [
-            np.round(np.linspace(*ends, int(count))) * spacing + 0.0
+            np.round(np.linspace(ends[0], ends[1], int(count))) * spacing + 0.0
             for ends, count, spacing in zip(bounds[:, axis], counts[:, axis], spacings(detectors))
         ]
         places.append(np.stack([m.ravel() for m in np.meshgrid(*lines, indexing="ij")], axis=1))
@@ -81,6 +81,8 @@ def count_places(detectors: Lattice | Detectors, box: Array) -> Array:
 
 
 def _index_bounds(lattice: Lattice, box: Array) -> Array:
+    if lattice.gamma == 0:
+        return np.ones_like(box) * [1, 0]
     return np.array(
         [
             [index_range(max(a[0], b[0]), min(a[1], b[1]), spacing) for a, b in zip(own, given)]
@@ -92,7 +94,7 @@ def _index_bounds(lattice: Lattice, box: Array) -> Array:
 def _listed_in(detectors: Detectors, box: Array) -> Sites:
     """Detectors at one site act as one, with the sum of their rates. The user's order is kept."""
     sites, gamma = listed(detectors)
-    inside = np.all((sites >= box[..., 0]) & (sites <= box[..., 1]), axis=(1, 2))
+    inside = np.all((sites >= box[..., 0]) & (sites <= box[..., 1]), axis=(1, 2)) & (gamma > 0)
     places, indices = [], []
     for column in np.moveaxis(sites[inside], -1, 0):
         _, first, index = np.unique(column, axis=0, return_index=True, return_inverse=True)

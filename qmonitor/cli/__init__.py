@@ -1,0 +1,44 @@
+"""The command `qmonitor`. It uses the public interface alone."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import qmonitor as qm
+
+from . import compare
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")  # so that -1e3 is not an option
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="qmonitor", description=qm.__doc__)
+    parser.add_argument("--version", action="version", version=f"qmonitor {qm.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in (compare,):
+        command.add_to(commands)
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(options.run(options))
+    except (ValueError, TypeError, MemoryError, OSError) as error:
+        print(f"qmonitor: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("qmonitor: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"qmonitor: warning: {message}", file=sys.stderr)

@@ -47,7 +47,11 @@ def evaluate(name: str, function: Callable[..., Any], *arguments: Array | None) 
         except Exception:
             trusted = False
         if not trusted:
-            values = np.array([single(i) for i in range(n)]) * 1.0
+            try:
+                each = ([None] * n if a is None else a.T.copy() for a in arguments)
+                values = np.array(list(map(function, *each))).reshape(n) * 1.0
+            except Exception:  # again, slowly, to say where it fails
+                values = np.array([single(i) for i in range(n)]) * 1.0
     for i in np.flatnonzero(~np.isfinite(values))[:1]:
         raise ValueError(
             f"{name} must be finite, got {values[i]} at ({where(i)}); cap or soften it there"

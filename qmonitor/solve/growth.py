@@ -38,7 +38,7 @@ def on_good_grid(
     run: Callable[[Grid], tuple[T, Overflow]],
     clicks: bool = True,
 ) -> T:
-    """Run on the user's grid, with a warning if it overflows; or on one that grows until it fits."""
+    """Run on the user's grid, and warn if it overflows; or on one that grows until it fits."""
     if grid is not None:
         answer, trouble = run(checked_grid(model, grid))
         if trouble:

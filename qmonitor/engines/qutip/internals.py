@@ -76,15 +76,19 @@ class Diagonalised(IntegratorDiag):
         self._exponents = self.diag[order, 0]
         self._modes = np.asfortranarray(self.U.to_array()[:, order])
         self._inverse = np.ascontiguousarray(self.Uinv.to_array()[order])
-        self.U = self.Uinv = None
+        self._last = np.zeros(0)
+        del self.U, self.Uinv
         if not np.linalg.norm(self._inverse, axis=1).max() < 1e6:
             raise np.linalg.LinAlgError("the eigenvectors are nearly parallel")
 
     def set_state(self, t: float, state0: Any) -> None:
-        weights = self._inverse @ _vector(state0)
-        filled = (np.abs(weights) > 1e-9).nonzero()[0]
-        span = slice(filled[0], filled[-1] + 1)
-        self._now = self._modes[:, span], self._exponents[span], weights[span]
+        state = _vector(state0)
+        if not np.array_equal(state, self._last):  # strong detectors reset to the same state
+            weights = self._inverse @ state
+            filled = (np.abs(weights) > 1e-8).nonzero()[0]
+            span = slice(filled[0], filled[-1] + 1)
+            self._last = state
+            self._now = self._modes[:, span], self._exponents[span], weights[span]
         self._t = self._t0 = t
         self._state, self._is_set = state0, True
 

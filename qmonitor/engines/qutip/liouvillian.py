@@ -53,7 +53,7 @@ class _FewDetectors(Liouvillian):
             return np.zeros_like(stacked)
         packets = self.frame.phases(-t)[:, None] * self.frame.bank.packets[0]
         seen = stacked.reshape(self.size, self.size).T @ packets
-        weights = np.vecdot(packets, seen, axis=0).real
+        weights = np.vecdot(packets.T, seen.T).real
         half = (packets * weights - seen) * (self.rates / 2)
         upper = zher2k(1, half, packets)
         change = upper + upper.conj().T
@@ -62,7 +62,7 @@ class _FewDetectors(Liouvillian):
 
     def site_rates(self, rho: Array) -> Array:
         packets = self.frame.bank.packets[0]
-        return self.rates * np.vecdot(packets, rho @ packets, axis=0).real
+        return self.rates * np.vecdot(packets.T, (rho @ packets).T).real
 
 
 class _ManyDetectors(Liouvillian):

@@ -9,7 +9,7 @@ from ..job import Ensemble, Job, Progress
 from . import internals
 from .liouvillian import liouvillian_of
 
-_COPIES = 40  # of ρ, that the integrator and the derivative hold at once
+_COPIES = 25  # of ρ, that the integrator and the derivative hold at once
 
 
 def ensemble(job: Job, progress: Progress) -> Ensemble:
@@ -43,15 +43,16 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
                 states[place[t]] = (rho + rho.conj().T) / 2
         progress(t / job.t_max if t else 0)
 
+    tolerance = 3e-7 / max(1, job.t_max / operators.passage / 30)  # errors add up along a run
     result = internals.solve_master(
         internals.MatrixFree(liouvillian, [list(shape), list(shape)]),
         operators.qobj(np.asfortranarray(sandwich(frame.enter, operators.density_matrix(), shape))),
         np.union1d(0, job.watched),
         watch,
         {
-            "method": "vern7",
-            "atol": 1e-6 / size,
-            "rtol": 1e-6,
+            "method": "tsit5",
+            "atol": tolerance / size,
+            "rtol": tolerance,
             "nsteps": 2**31 - 1,
             "max_step": operators.passage,
             "normalize_output": False,  # a loss of trace should show

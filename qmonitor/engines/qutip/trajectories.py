@@ -58,7 +58,6 @@ class Sampler:
             "progress_bar": "",
             # The tolerance on a click's time is absolute, so it must shrink with the waits.
             "norm_t_tol": max(1e-7 / max(rate, 1), 1e-15 * job.t_max),
-            "norm_tol": 1e-6,
             "norm_steps": 1000,
             "norm_min_step": 0.002,
         }

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow lint bench
+
+demo: .venv/base.stamp
+	$(BIN)/qmonitor compare --plot demo.png
+
+test: .venv/dev.stamp
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-slow: .venv/dev.stamp
+	$(BIN)/pytest -n auto --maxprocesses 2 -m slow
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/base.stamp
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("qmonitor needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/base.stamp: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet -e .
+	@touch $@
+
+.venv/%.stamp: setup.cfg | $(BIN)/pip
+	$(BIN)/pip install --quiet -e '.[$*]'
+	@touch $@

@@ -1,0 +1,16 @@
+"""`python -m benchmarks [PART ...]` prints the tables of docs/performance.md."""
+
+import importlib
+import sys
+
+from .measure import machine
+
+PARTS = ["qutip_engine"]
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or PARTS
+    if not set(chosen) <= set(PARTS):
+        sys.exit(f"the parts are: {', '.join(PARTS)}")
+    print(machine())
+    for part in chosen:
+        importlib.import_module(f"benchmarks.{part}").run()

@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+import qmonitor as qm
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    add("--spacing", type=float, default=5, metavar="D", help="of the lattice (default: 5)")
+    add("--gamma", type=float, default=1, help="each detector's rate (default: 1)")
+    add("--sigma", type=float, default=qm.SIGMA, help="the detectors' width (default: 0.707)")
+    add(
+        "--site",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("X", "K"),
+        help="a detector, in place of the lattice; repeat it for more",
+    )
+    add("--x", "--x0", type=float, default=0, help="the packet's position (default: 0)")
+    add("--k", "--k0", type=float, default=5, help="the packet's momentum (default: 5)")
+    add("--omega", type=float, help="the frequency of a harmonic trap (default: none)")
+
+
+def model_from(options: argparse.Namespace) -> qm.Model:
+    detectors = (
+        qm.Detectors(options.site, options.gamma, options.sigma)
+        if options.site
+        else qm.Lattice(options.spacing, options.gamma, options.sigma)
+    )
+    trap = None if options.omega is None else qm.Harmonic(options.omega)
+    return qm.Model(detectors, qm.Gaussian(options.x, options.k), trap)
+
+
+def output_file(text: str) -> Path:
+    """A file that can be written. It is checked before the work, not after."""
+    path = Path(text).expanduser()
+    if path.is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file")
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise argparse.ArgumentTypeError(f"the folder {path.parent} is missing or read-only")
+    return path
+
+
+def picture_file(text: str) -> Path:
+    path = output_file(text)
+    if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise argparse.ArgumentTypeError(f"{text} must end in .png, .pdf, .svg or .jpg")
+    return path
+
+
+def pyplot() -> Any:
+    """Matplotlib, with no need of a screen."""
+    import matplotlib
+    import matplotlib.pyplot
+
+    matplotlib.use("Agg")
+    return matplotlib.pyplot

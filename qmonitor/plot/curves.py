@@ -1,0 +1,95 @@
+"""Quantities against time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from .. import _checks as check
+from .._types import Array
+from ..results import Comparison, Result, SampleResult
+from ..results.comparison import quantities
+from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above
+
+
+def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: Any = None) -> Array:
+    """Two results side by side, and their deviations in standard errors.
+
+    A sample is drawn with a band of two standard errors.
+
+    Args:
+        report: What `compare` returned.
+        names: The quantities to draw, such as `["mean_x", "rate"]`. By default all.
+        ax: One Axes for each quantity and one more for the deviations; or a single Axes, for the
+            deviations alone.
+
+    Returns:
+        An array of the Axes.
+    """
+    check.instance("report", report, Comparison, "what compare(a, b) returns")
+    chosen = [names] if isinstance(names, str) else list(names or report.scores)
+    for name in chosen:
+        check.choice("names", name, report.scores)
+    if isinstance(ax, Axes):
+        _deviations(ax, report, chosen)
+        return np.array([ax])
+    if ax is None:
+        axes = _layout(len(chosen))
+    else:
+        axes = given_axes(ax, len(chosen) + 1, "one for each quantity, and the deviations")
+    for panel, name in zip(axes, chosen):
+        _curve(panel, report.a, name, BLUE, "-")
+        _curve(panel, report.b, name, ORANGE, "--")
+        panel.set(xlabel="time", ylabel=label(name))
+        low, high = panel.get_ylim()
+        least = 0.02 * max(1, abs(high))  # rounding noise is not worth a whole axis
+        if high - low < least:
+            panel.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+    _deviations(axes[-1], report, chosen)
+    if ax is None:
+        handles, texts = axes[0].get_legend_handles_labels()
+        axes[0].figure.legend(handles, texts, loc="outside upper center", ncols=2, frameon=False)
+    else:
+        legend_above(axes[0], 1)
+    return np.array(axes)
+
+
+def _layout(count: int) -> list[Axes]:
+    columns = min(count, 3 if count <= 6 else 4)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(max(6.5, 3.3 * columns), 2.2 * rows + 2.7), layout="constrained")
+    cells = figure.add_gridspec(rows + 1, columns)
+    panels = [figure.add_subplot(cells[divmod(i, columns)]) for i in range(count)]
+    return [*panels, figure.add_subplot(cells[-1, :])]
+
+
+def _curve(ax: Axes, result: Result, name: str, color: str, line: str) -> None:
+    values = quantities(result)[name]
+    if not isinstance(result, SampleResult):
+        marker = "x" if len(values) < 5 else ""
+        ax.plot(result.times, values, line + marker, color=color, label=result._name())
+        return
+    error = np.sqrt(result._scatter[name] / result.ntraj)
+    if name.startswith("std_"):
+        error = error / (2 * values)
+    band = values - 2 * error, values + 2 * error
+    ax.fill_between(result.times, *band, color=color, alpha=0.3, linewidth=0)
+    text = f"{result._name()}, ± 2 standard errors"
+    ax.plot(result.times, values, "o", color=color, markersize=2.5, label=text)
+
+
+def _deviations(ax: Axes, report: Comparison, names: list[str]) -> None:
+    limit = report.threshold
+    ax.axhspan(-limit, limit, color=GREY, alpha=0.12, linewidth=0)
+    for i, name in enumerate(names):
+        text = "rate" if name == "rate" else label(name)
+        style: dict[str, Any] = {"marker": "os^vD"[i % 5], "markersize": 2.5, "linewidth": 1}
+        ax.plot(report.times, report.scores[name], color=COLORS[i % 6], label=text, **style)
+    top = 1.15 * max(limit, *(report.deviations[name] for name in names))
+    ax.set(xlabel="time", ylabel="deviation\n(standard errors)", ylim=(-top, top))
+    verdict = "agree" if report.agree else "disagree"
+    legend_above(
+        ax, 6, title=f"The results {verdict}: grey marks the limit, ±{limit:.1f}", alignment="left"
+    )

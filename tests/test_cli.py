@@ -1,0 +1,41 @@
+"""The command's output and exit status."""
+
+import pytest
+
+from qmonitor.cli import main
+
+QUICK = ["compare", "--t-max", "1", "--times", "6", "--ntraj", "200"]
+
+
+def status(arguments):
+    try:
+        return main([str(a) for a in arguments])
+    except SystemExit as stop:
+        return stop.code
+
+
+def test_agreement_with_a_picture(tmp_path, capsys, pyplot):
+    assert status([*QUICK, "--k", "-5e0", "--plot", tmp_path / "a.png"]) == 0
+    assert "They agree" in capsys.readouterr().out
+    assert pyplot.imread(tmp_path / "a.png").std() > 0.05
+
+
+def test_disagreement():
+    assert status([*QUICK, "--sample-gamma", "2"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("bad", "word"),
+    [
+        (["--gamma", "-1"], "gamma"),
+        (["--gamma", "nan"], "gamma"),
+        (["--ntraj", "2.5"], "ntraj"),
+        (["--t-max", "inf"], "--t-max"),
+        (["--spacing", "0.001"], "GB"),
+        (["--plot", "missing/a.png"], "missing"),
+        (["--plot", "a.txt"], ".png"),
+    ],
+)
+def test_bad_input(bad, word, capsys):
+    assert status([*QUICK, *bad]) == 2
+    assert word in capsys.readouterr().err
