@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._limits import TooLargeError, TruncationWarning
 from ._version import __version__
+from .analysis import escape, first_click, retardation
 from .builder import Grid, System
 from .model import SIGMA, Detectors, Gaussian, Harmonic, Lattice, Model
 from .results import Clicks, Readout, compare
@@ -28,9 +29,12 @@ __all__ = [
     "TruncationWarning",
     "__version__",
     "compare",
+    "escape",
+    "first_click",
     "mcsolve",
     "mesolve",
     "plot",
+    "retardation",
 ]
 
 

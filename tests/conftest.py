@@ -12,7 +12,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=["qutip"])
+@pytest.fixture(params=["qutip", "renewal"])
 def engine(request):
     return request.param
 

@@ -28,7 +28,9 @@ def test_overridden_methods_are_still_there(method, parameters):
 def test_mesolver_calls_the_matrix_free_action():
     rho = qutip.Qobj(np.eye(3) / 3)
     seen = []
-    decay = internals.MatrixFree(lambda t, stacked: -2 * t * stacked, [[3], [3]])
+    decay = internals.MatrixFree(
+        lambda t, rho, out: np.subtract(out, 2 * t * rho, out=out), [[3], [3]]
+    )
     options = {"method": "tsit5", "normalize_output": False}
     internals.solve_master(decay, rho, [0, 1], lambda t, m: seen.append(np.trace(m)), options)
     np.testing.assert_allclose(seen, [1, np.exp(-1)], rtol=1e-5)

@@ -92,7 +92,7 @@ def test_far_fast_or_leftward(x, k, engine):
     assert_close(result.rate, mirror.rate)
 
 
-@pytest.mark.parametrize("which", ["qutip"])
+@pytest.mark.parametrize("which", ["qutip", "renewal"])
 @settings(max_examples=10)
 @given(
     spacing=st.floats(2.5, 6),

@@ -27,10 +27,11 @@ class Projectors:
     def on_grid(cls, sites: Sites, axes: list[Axis], sigma: float) -> "Projectors":
         packets = []
         for axis, places in zip(axes, sites.places):
-            columns = packet(axis.x[:, None], places[:, 0], places[:, 1], sigma)
-            columns[np.abs(axis.x[:, None] - places[:, 0]) > 13 * sigma] = 0  # no slow denormals
-            columns /= np.linalg.norm(columns, axis=0)
-            packets.append(columns)
+            (x, column), (k, row) = (np.unique(v, return_inverse=True) for v in places.T)
+            envelopes = packet(axis.x[:, None], x, 0, sigma).real
+            envelopes[np.abs(axis.x[:, None] - x) > 13 * sigma] = 0  # no slow denormals
+            packets.append(np.exp(1j * np.outer(axis.x, k))[:, row])
+            packets[-1] *= (envelopes / np.linalg.norm(envelopes, axis=0))[:, column]
         return cls(sites, packets)
 
     def rotated(self, rotations: list[Callable[[Array], Array]]) -> "Projectors":

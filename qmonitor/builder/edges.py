@@ -40,6 +40,19 @@ def inner_box(model: Model, grid: Grid) -> Array:
     return box_of(grid) + FIT * widths(model.detectors)[:, None, None] * [1, -1]
 
 
+def grid_holding(model: Model, grid: Grid, labels: Array) -> Grid:
+    """The grid, widened if need be to hold packets at these labels with room to spare."""
+    flat = labels.reshape(len(labels), -1).T
+    ends = np.reshape([(column.min(), column.max()) for column in flat], (-1, labels.shape[2], 2))
+    box, room = box_of(grid), 2 * FIT * widths(model.detectors)[: len(ends), None]
+    low = np.minimum(box[: len(ends), :, 0], ends[..., 0] - room)
+    high = np.maximum(box[: len(ends), :, 1], ends[..., 1] + room)
+    if np.array_equal(box[: len(ends)], np.stack([low, high], axis=-1)):
+        return grid
+    box[: len(ends)] = np.stack([low, high], axis=-1)
+    return covering(box)
+
+
 def edge_weights(model: Model, grid: Grid, t_max: float) -> list[list[Array]]:
     """For x and k, for each axis, functions (point, low or high) whose means measure trouble.
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
-from ..model import Model
+from ..model import Gaussian, Lattice, Model
 from ..model.model import trap_frequency
+from ..model.states import Pure
 from .bank import Projectors
 from .edges import edge_weights, inner_box
 from .frame import Frame
-from .grid import Grid, axes_of, box_of
+from .grid import Grid, axes_of, box_of, spread
 from .moments import Meter
 from .potential import sample_potential
 from .sites import count_places, sites_in
@@ -41,17 +42,22 @@ class Operators:
         points = " × ".join(f"{n:,}" for n in self.shape)
         return f"a grid of {points} points with {self.places.prod():,.0f} detectors"
 
-    @property
-    def footprint(self) -> float:
-        """The bytes that the operators take, with a few dozen states."""
+    def unwatched(self) -> "Operators":
+        """The same particle on the same grid, with no detectors."""
+        model = Model(
+            Lattice(1, 0), Gaussian(0 if len(self.axes) == 1 else (0, 0)), self.model.potential
+        )
+        return Operators(model, self.t_max, self.grid)
+
+    def require(
+        self, extra: float, what: str, remedy: str = SMALLER, detectors: bool = True
+    ) -> None:
+        """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
         points = np.array(self.shape, float)
         squares = (points**2).sum() * (trap_frequency(self.model) != 0)
-        detectors = 6 * points @ self.places + 2 * self.places.prod()
-        return 16 * (100 * points.prod() + 5 * squares + detectors)
-
-    def require(self, extra: float, what: str, remedy: str = SMALLER) -> None:
-        """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
-        require_memory(self.footprint + extra, f"{what} on {self}", remedy)
+        bank = (6 * points @ self.places + 2 * self.places.prod()) * detectors
+        own = 16 * (100 * points.prod() + 5 * squares + bank)
+        require_memory(own + extra, f"{what} on {self}", remedy)
 
     @cached_property
     def potential(self) -> Array:
@@ -81,10 +87,19 @@ class Operators:
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
         return 15 * width / np.abs(box_of(self.grid)[1]).max()
 
+    def sample(self, state: Pure) -> Array:
+        psi = state._amplitude([axis.x for axis in self.axes])
+        return psi / np.linalg.norm(psi)
+
     def ket(self, component: int) -> Array:
         """A component of the initial state."""
-        psi = self.start.states[component]._amplitude([axis.x for axis in self.axes])
-        return psi / np.linalg.norm(psi)
+        return self.sample(self.start.states[component])
+
+    def energy_spread(self, psi: Array) -> float:
+        acted = self.potential * psi
+        for n, axis in enumerate(self.axes, -len(self.axes)):
+            acted += axis.to_position(spread(axis.k**2 / 2, n) * axis.to_momentum(psi, n), n)
+        return float(np.linalg.norm(acted - np.vdot(psi, acted) * psi))
 
     def density_matrix(self) -> Array:
         """The initial state."""

@@ -92,7 +92,7 @@ def _average_cells(
     """
     nearby = scipy.ndimage.maximum_filter(roughness, size=9)
     jumps = np.where(roughness > 0.25 * nearby, roughness, 0)
-    count = min(np.count_nonzero(jumps > 1e-3 * jumps.max()), _MOST_ROUGH_CELLS[fine.ndim])
+    count = min(int(np.sum(jumps > 1e-3 * jumps.max())), _MOST_ROUGH_CELLS[fine.ndim])
     cells = np.unravel_index(np.argsort(-jumps, axis=None)[:count], fine.shape)
     n = 4096 if fine.ndim == 1 else 6
     line = (np.arange(-2 * n, 2 * n) + 0.5) / n

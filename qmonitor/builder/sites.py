@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._limits import require_memory
 from .._types import Array
@@ -39,6 +40,18 @@ class Sites:
             return np.zeros((0, self.places[0].shape[1], len(self.places)))
         indices = np.unravel_index(flat, self.rates.shape)
         return np.stack([places[i] for places, i in zip(self.places, indices)], axis=-1)
+
+    def find(self, labels: Array, slack: Array | float = 1e-12) -> Array:
+        """The flat index of the detector at each label, or −1. `slack` may differ for x and k."""
+        if not self.rates.size:
+            return np.full(len(labels), -1)
+        indices, close = [], np.ones(len(labels), bool)
+        for places, column in zip(self.places, np.moveaxis(labels, -1, 0)):
+            gap, index = KDTree(places / slack).query(column / slack, p=np.inf)
+            indices.append(index)
+            close &= gap <= 1
+        flat = np.ravel_multi_index(indices, self.rates.shape)
+        return np.where(close & (self.rates.flat[flat] > 0), flat, -1)
 
 
 def widths(detectors: Lattice | Detectors) -> Array:

@@ -26,13 +26,27 @@ def add_to(commands: Any) -> None:
     add("--times", type=int, default=41, metavar="N", help="how many times (default: 41)")
     add("--ntraj", type=float, default=1000, metavar="N", help="trajectories (default: 1000)")
     add("--seed", type=int, default=1, help="of the trajectories (default: 1)")
+    add(
+        "--engine",
+        nargs="+",
+        choices=["qutip", "renewal"],
+        default=["qutip"],
+        help="one engine for both runs, or one for each: `--engine qutip renewal` (default: qutip)",
+    )
+    add(
+        "--solvers",
+        nargs=2,
+        choices=["mesolve", "mcsolve"],
+        default=["mesolve", "mcsolve"],
+        help="the solver of each run (default: mesolve mcsolve)",
+    )
     add("--workers", type=int, metavar="N", help="processes (default: all cores, for a long run)")
     add("--alpha", type=float, default=0.01, help="the chance of a false alarm (default: 0.01)")
     add(
         "--sample-gamma",
         type=float,
         metavar="GAMMA",
-        help="give the trajectories another gamma, to see a real disagreement",
+        help="give the second run another gamma, to see a real disagreement",
     )
     add("--plot", type=picture_file, metavar="FILE", help="draw the comparison in this file")
 
@@ -44,20 +58,29 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(f"--times must be from 2 to 100000, got {options.times}")
     if not 0 < options.alpha < 1:
         raise ValueError(f"--alpha must lie between 0 and 1, got {options.alpha:g}")
-    model = sampled = model_from(options)
+    if len(options.engine) > 2:
+        raise ValueError(f"--engine must name one engine or two, got {len(options.engine)}")
+    model = other = model_from(options)
     if options.sample_gamma is not None:
-        sampled = model_from(argparse.Namespace(**vars(options) | {"gamma": options.sample_gamma}))
-    times = np.linspace(0, options.t_max, options.times)
-    progress = sys.stderr.isatty()
-    # The trajectories go first, because they have the most arguments to get wrong.
-    sample = qm.mcsolve(
-        sampled, times, options.ntraj, seed=options.seed, workers=options.workers, progress=progress
-    )
-    exact = qm.mesolve(model, times, progress=progress)
-    report = qm.compare(exact, sample, options.alpha)
+        other = model_from(argparse.Namespace(**vars(options) | {"gamma": options.sample_gamma}))
+    # The second goes first: as a rule it is the sample, which has the most arguments to get wrong.
+    second = _solve(options, other, 1)
+    first = _solve(options, model, 0)
+    report = qm.compare(first, second, options.alpha)
     print(model, report, sep="\n\n")
     if options.plot:
         pyplot()
         qm.plot.comparison(report)[0].figure.savefig(options.plot, dpi=120)
         print(f"The picture is in {options.plot}")
     return 0 if report.agree else 1
+
+
+def _solve(options: argparse.Namespace, model: qm.Model, which: int) -> Any:
+    times = np.linspace(0, options.t_max, options.times)
+    shared = {"engine": (2 * options.engine)[which], "progress": sys.stderr.isatty()}
+    if options.solvers[which] == "mesolve":
+        return qm.mesolve(model, times, **shared)
+    seed = options.seed + (
+        which == 0 and options.solvers[1] == "mcsolve"
+    )  # two samples must differ
+    return qm.mcsolve(model, times, options.ntraj, seed=seed, workers=options.workers, **shared)

@@ -18,6 +18,14 @@ from ..model import Model
 Progress = Callable[[float], None]  # told the fraction that is done
 
 
+def quiet(done: float) -> None:
+    """A `Progress` that shows nothing."""
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One run. It is small: this is all that a worker is sent."""
@@ -77,11 +85,11 @@ class Batch:
     counts: Array  # for each trajectory, the number of its clicks
     t: Array
     labels: Array  # (click, x or k, axis)
-    density: Array | None = None
+    density: Any = None  # or None, if it is left to be rebuilt from the record
     states: Array | None = None
     qutip: Any = None
 
 
 class Sampler(Protocol):
     def run(self, seed: int, first: int, stop: int) -> Batch:
-        """Trajectories `first` up to `stop`. `first` is a multiple of the batch size."""
+        """Trajectories `first` up to `stop`. A larger `stop` only adds to them."""

@@ -132,3 +132,23 @@ def rates_at(lattice: Lattice, x: Array, k: Array) -> Array:
             f"gamma must be 0 or more, got {rates[i]:g} at x={x[i].squeeze()}, k={k[i].squeeze()}"
         )
     return rates
+
+
+def same_in_every_column(lattice: Lattice) -> bool:
+    """Whether a shift by Dx leaves the lattice as it is."""
+    return not callable(lattice.gamma) and bool(np.isinf(extent(lattice, 2)[0]).all())
+
+
+def uniform_rate(detectors: Lattice | Detectors, dimension: int) -> float | None:
+    """Γ, if ΣC†C is that constant to 1e-6: a dense and endless lattice, or no detection at all."""
+    if not callable(detectors.gamma) and not np.any(detectors.gamma):
+        return 0.0
+    if not isinstance(detectors, Lattice) or callable(detectors.gamma):
+        return None
+    dx, dk = spacings(detectors)
+    ripple = 2 * np.exp(
+        -2 * np.pi**2 * np.array([detectors.sigma / dx, 0.5 / detectors.sigma / dk]) ** 2
+    )
+    if ripple.sum() > 1e-6 or np.isfinite(extent(detectors, dimension)).any():
+        return None
+    return float(detectors.gamma * (2 * np.pi / (dx * dk)) ** dimension)

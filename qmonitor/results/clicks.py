@@ -8,6 +8,7 @@ from .. import _checks as check
 from .._display import Table
 from .._limits import require_memory
 from .._types import Array
+from ..model.labels import distinct
 from .frozen import Frozen, freeze
 from .readout import Readout
 
@@ -128,18 +129,6 @@ def labels_of(clicks: Clicks, part: slice = slice(None)) -> Array:
     """(click, x or k, axis)."""
     labels = np.stack([a[part] for a in (clicks.x, clicks.k) if a is not None], axis=1)
     return labels if labels.ndim == 3 else labels[..., None]
-
-
-def distinct(labels: Array) -> tuple[Array, Array]:
-    """The different labels, sorted, and for each click the index of its own."""
-    code = np.zeros(len(labels), np.int64)
-    for column in labels.reshape(len(labels), labels.shape[1] * labels.shape[2]).T:
-        values = np.unique(column)
-        code = code * len(values) + np.searchsorted(values, column)
-        code = np.searchsorted(np.unique(code), code)
-    example = np.zeros(code.max(initial=-1) + 1, int)
-    example[code] = np.arange(len(code))
-    return labels[example], code
 
 
 def extent_of(clicks: Clicks, purpose: str) -> tuple[int, float]:

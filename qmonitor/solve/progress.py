@@ -4,13 +4,13 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 
-from ..engines.job import Progress
+from ..engines.job import Progress, quiet
 
 
 @contextlib.contextmanager
 def progress_bar(label: str, shown: bool) -> Iterator[Progress]:
     if not shown:
-        yield lambda done: None
+        yield quiet
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, tqdm's text bar serves as well

@@ -1,13 +1,16 @@
 """From an engine's numbers to a result."""
 
+import dataclasses
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
+from ..builder.edges import grid_holding
 from ..builder.grid import box_of
 from ..builder.start import start_of
+from ..engines import renewal
 from ..engines.job import Batch, Ensemble, Job
 from ..model.model import trap_frequency
 from ..results import EnsembleResult, Readout, SampleResult
@@ -47,6 +50,11 @@ def ensemble_result(job: Job, ensemble: Ensemble) -> EnsembleResult:
 def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
     ntraj, columns = len(means.counts), job.columns
     rows, squares = means.sums[job.reported], means.squares[job.reported]
+    if means.density is None:
+        job = _holding(job, means.labels)
+        record = means.components, means.counts, means.t, means.labels
+        means.density = partial(renewal.picture, job, record, False)
+        means.states = renewal.picture(job, record, True) if job.store_states else None
     common = _common(job, rows, means.states, means.qutip)
 
     unbiased = ntraj / max(ntraj - 1, 1)
@@ -74,6 +82,13 @@ def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
         _scatter=named | {"rate": scatter[:, columns.rate]},
         _bounds=_bounds(job, common),
     )
+
+
+def _holding(job: Job, labels: Array) -> Job:
+    """A run with no box may, rarely, stray from the grid that was chosen for its pictures."""
+    if job.on_grid or not len(labels):
+        return job
+    return dataclasses.replace(job, grid=grid_holding(job.model, job.grid, labels))
 
 
 def _bounds(job: Job, common: dict[str, Any]) -> dict[str, Array]:

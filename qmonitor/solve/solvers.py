@@ -2,22 +2,25 @@
 
 import contextlib
 import secrets
+from collections.abc import Iterator
 from typing import Any
 
 from .. import _checks as check
-from .._limits import require_memory
+from .._limits import TooLargeError
 from ..builder.edges import Overflow
 from ..builder.grid import Grid
+from ..engines import renewal
 from ..engines.job import Ensemble, Job
 from ..model import Model
 from ..results import EnsembleResult, SampleResult
 from .growth import edge_errors, on_good_grid
 from .progress import progress_bar
+from .record import require_room_for_record
 from .report import ensemble_result, sample_result
 from .tally import Tally
-from .workers import engine_named, run_batches
+from .workers import engine_named, run_batches, spans_of
 
-ENGINES = ("qutip",)
+ENGINES = ("qutip", "renewal")
 
 
 class _Request:
@@ -37,6 +40,21 @@ class _Request:
 
     def job(self, grid: Grid) -> Job:
         return Job(self.name, self.model, self.times, grid, self.on_grid, self.store_states)
+
+    @contextlib.contextmanager
+    def naming_the_other_engine(self) -> Iterator[None]:
+        try:
+            yield
+        except TooLargeError as error:
+            if self.name == "renewal" or self.store_states:
+                raise
+            if not renewal.needs_grid(self.model):
+                raise TooLargeError(
+                    f'{error} Or pass engine="renewal", which needs no grid here.'
+                ) from None
+            if self.model.dimension == 1:
+                raise TooLargeError(f'{error} engine="renewal" needs less.') from None
+            raise
 
 
 def mesolve(
@@ -67,7 +85,7 @@ def mesolve(
 
     def run(on: Grid) -> tuple[tuple[Job, Ensemble], Overflow]:
         job = request.job(on)
-        with progress_bar("mesolve", request.progress) as report:
+        with progress_bar("mesolve", request.progress) as report, request.naming_the_other_engine():
             ensemble = request.engine.ensemble(job, report)
         return (job, ensemble), edge_errors(model, on, ensemble.rows)
 
@@ -113,9 +131,10 @@ def mcsolve(
 
     def run(on: Grid) -> tuple[tuple[Job, Tally], Overflow]:
         job, tally = request.job(on), Tally()
-        size = request.engine.plan(job, ntraj)
-        _require_room_for_clicks(job, ntraj)
-        spans = [(first, min(first + size, ntraj)) for first in range(0, ntraj, size)]
+        with request.naming_the_other_engine():
+            sizes = request.engine.plan(job, ntraj)
+        require_room_for_record(job, ntraj)
+        spans = spans_of(ntraj, *sizes)
         with (
             progress_bar("mcsolve", request.progress) as report,
             contextlib.closing(run_batches(job, key, spans, workers)) as batches,
@@ -131,12 +150,3 @@ def mcsolve(
 
     job, tally = on_good_grid(model, request.t_max, grid, run)
     return sample_result(job, key, tally.joined())
-
-
-def _require_room_for_clicks(job: Job, ntraj: int) -> None:
-    clicks = job.reach.total_rate * job.t_max * ntraj
-    require_memory(
-        200 * clicks,
-        f"A record of up to {clicks:.2g} clicks",
-        "Lower ntraj or shorten the run. mesolve gives the exact readout with no record.",
-    )

@@ -24,6 +24,16 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 Span = tuple[int, int]
 
 
+def spans_of(ntraj: int, smallest: int, largest: int) -> list[Span]:
+    """The batches. But for the last, they do not depend on `ntraj`, so a run can be extended."""
+    spans, first = [], 0
+    while first < ntraj:
+        stop = first + min(max(smallest, first // 4), largest)
+        spans.append((first, min(stop, ntraj)))
+        first = stop
+    return spans
+
+
 def engine_named(name: str) -> Any:
     return importlib.import_module(f"..engines.{name}", __package__)
 
@@ -61,7 +71,7 @@ def run_batch(run: str, packed: bytes, seed: int, span: Span) -> Batch:
         if getattr(_worker, "run", None) != run:
             job = cloudpickle.loads(packed)
             _worker.run = _worker.sampler = None
-            _worker.sampler, _worker.run = engine_named(job.engine).Sampler(job), run
+            _worker.sampler, _worker.run = engine_named(job.engine).sampler(job), run
         return _worker.sampler.run(seed, *span)
 
 
@@ -74,16 +84,16 @@ def run_batches(
     done = 0
     if spans and (workers in (None, 1) or len(spans) == 1):
         with one_thread:
-            sampler: Sampler = engine_named(job.engine).Sampler(job)
+            sampler: Sampler = engine_named(job.engine).sampler(job)
         cores, quickest = workers or loky.cpu_count(), float("inf")
         for done, span in enumerate(spans, 1):
             began = time.perf_counter()
             with one_thread:
                 batch = sampler.run(seed, *span)
-            quickest = min(quickest, time.perf_counter() - began)
+            quickest = min(quickest, (time.perf_counter() - began) / (span[1] - span[0]))
             yield span, batch
-            left = len(spans) - done
-            if cores > 1 and done > 1 and left > 1 and quickest * left > _WORTH_A_POOL:
+            left = (spans[-1][1] - span[1]) * (cores > 1)
+            if 1 < done < len(spans) - 1 and quickest * left > _WORTH_A_POOL:
                 with contextlib.suppress(TypeError):  # what cannot be sent is run here
                     _pack(job)
                     workers = min(cores, _room_for_workers())

@@ -3,7 +3,9 @@
 from .master import ensemble
 from .trajectories import Sampler, plan
 
-__all__ = ["Sampler", "ensemble", "plan"]
+__all__ = ["ensemble", "needs_grid", "plan", "sampler"]
+
+sampler = Sampler
 
 
 def needs_grid(model: object) -> bool:

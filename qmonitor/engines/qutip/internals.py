@@ -28,17 +28,15 @@ def filled_in(t: float, state: Any) -> float:
 
 
 class MatrixFree(qutip.QobjEvo):
-    """A time-dependent operator that is known only by its action on a vector."""
+    """A time-dependent operator, known only by `action(t, vector, out)`, which adds to `out`."""
 
-    def __init__(self, action: Callable[[float, Array], Array], dims: list[Any]) -> None:
+    def __init__(self, action: Callable[[float, Array, Array], None], dims: list[Any]) -> None:
         super().__init__(qutip.qzero(qutip.core.dimensions.Space(dims), dtype="Dia"))
         self.action = action
 
     def matmul_data(self, t: float, state: Any, out: Any = None, scale: complex = 1) -> Any:
-        change = self.action(t, _vector(state))
-        if out is None:
-            return qutip.data.Dense(scale * change)
-        _vector(out)[:] += change if scale == 1 else scale * change
+        out = qutip.data.dense.zeros(*state.shape) if out is None else out
+        self.action(t, _vector(state) if scale == 1 else scale * _vector(state), _vector(out))
         return out
 
 

@@ -21,8 +21,8 @@ def _diagonalise(job: Job, operators: Operators) -> bool:
     return operators.size <= (3000 if stiff else 1000)
 
 
-def plan(job: Job, ntraj: int) -> int:
-    """The size of a batch, for about a second's work. Refuses a job that cannot fit."""
+def plan(job: Job, ntraj: int) -> tuple[int, int]:
+    """The size of the first batch and of the largest. Refuses a job that cannot fit."""
     operators = job.operators()
     size, count = operators.size, len(job.times)
     diagonalise = _diagonalise(job, operators)
@@ -41,7 +41,8 @@ def plan(job: Job, ntraj: int) -> int:
         side = np.minimum(operators.shape, 2 * operators.places).sum()
         seconds = 30 * steps * (5e-5 + size * (2e-8 + 4e-10 * side))
     seconds += job.store_states * count * 2e-9 * size**2
-    return int(np.clip(1 / seconds, 1, 250))
+    batch = int(np.clip(1 / seconds, 1, 250))
+    return batch, batch
 
 
 class Sampler:
@@ -83,12 +84,12 @@ class Sampler:
         channels = len(self.frame.bank.sites.active)
         return internals.TrajectorySolver(generator, self, channels, self.job.times, options)
 
-    def _change(self, t: float, state: Array) -> Array:
-        """dψ/dt in the frame that rotates with H."""
+    def _change(self, t: float, state: Array, out: Array) -> None:
+        """Add dψ/dt, in the frame that rotates with H."""
         phases = self.frame.phases(t)
         change = self.frame.coupling(phases * state.reshape(self.shape))
         change *= phases.conj()
-        return change.ravel()
+        out += change.ravel()
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
         job, size, sites = self.job, self.operators.size, self.frame.bank.sites

@@ -1,0 +1,133 @@
+"""The wait for the first click."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._display import Table
+from .._types import Array
+from ..builder import Grid
+from ..builder.edges import Overflow, watch_times
+from ..builder.grid import squared
+from ..builder.operators import SMALLER, Operators
+from ..builder.reach import reach_of
+from ..engines.renewal.evolution import Evolution
+from ..model import Model
+from ..model.detectors import uniform_rate
+from ..model.labels import public_labels
+from ..results.frozen import Frozen, span
+from ..solve.growth import edge_errors, on_good_grid
+
+_FAINT = 1e-10  # a survival below this is lost in the grid's own errors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FirstClick(Frozen):
+    """What `first_click` returns. Every array has time first.
+
+    What is given no click is NaN once the survival is below 1e-10, except on a dense lattice.
+
+    Attributes:
+        times: The times.
+        model: The model.
+        grid: The `Grid` of `density`.
+        survival: The probability of no click so far.
+        sites: The detectors' labels.
+        site_pdf: The probability density of the first click, at each detector.
+        site_intensity: Each detector's rate, given no click so far.
+        density: The position density, given no click so far.
+    """
+
+    times: Array
+    model: Model
+    grid: Grid
+    survival: Array
+    sites: Array
+    site_pdf: Array
+    site_intensity: Array
+    density: Array
+
+    @property
+    def pdf(self) -> Array:
+        """The probability density of the first click's time."""
+        return self.site_pdf.sum(axis=1)
+
+    @property
+    def intensity(self) -> Array:
+        """The rate of clicks given none so far: `pdf / survival`."""
+        return self.site_intensity.sum(axis=1)
+
+    def _table(self) -> Table:
+        rows = [
+            ["times", span(self.times)],
+            ["sites", f"{len(self.sites):,}"],
+            ["last survival", f"{self.survival[-1]:.5g}"],
+        ]
+        return Table("First click", [*self.model._rows(), *rows])
+
+
+def first_click(model: Model, times: Any, *, grid: Grid | None = None) -> FirstClick:
+    r"""When and where the first click comes, from $\exp(-i H_\mathrm{eff} t)$ on the start.
+
+    Args:
+        model: The `Model`. With `AfterFirstClick`, this is the first click after t = 0.
+        times: When to report: increasing, and none negative.
+        grid: A `Grid`. By default one is chosen.
+
+    Returns:
+        A `FirstClick`.
+    """
+    check.instance("model", model, Model, "a Model(detectors, initial)")
+    times = check.times(times)
+    return on_good_grid(model, times[-1], grid, lambda on: _wait(model, times, on), clicks=False)
+
+
+def _wait(model: Model, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]:
+    t_max, watched = times[-1], watch_times(grid, times)
+    operators = moving = Operators(model, t_max, grid)
+    # A constant loss leaves the state's shape alone, so it is kept out until the end.
+    constant = uniform_rate(model.detectors, model.dimension)
+    if constant is not None:
+        moving = operators.unwatched()
+    rate = reach_of(model, t_max, clicks=False).total_rate * (constant is None)
+    evolution = Evolution(moving, rate, len(operators.start.weights))
+    per_time = operators.size + operators.places.prod()
+    operators.require(
+        evolution.footprint + 32.0 * (len(watched) + 2) * per_time,
+        "first_click",
+        f"Take fewer times. {SMALLER}",
+    )
+    bank, active = operators.bank, operators.bank.sites.active
+    rows = np.zeros((len(watched), operators.meter.width))
+    rates, density = (
+        np.zeros((len(watched), len(active))),
+        np.zeros((len(watched), *operators.shape)),
+    )
+    step = max(1, int(2e6 // per_time))
+    for component, weight in enumerate(operators.start.weights):
+        orbit = evolution.orbit(operators.ket(component))
+        for first in range(0, len(watched), step):
+            part = slice(first, first + step)
+            psi = np.sqrt(weight) * orbit(watched[part])
+            rates[part] += bank.site_rates(psi).reshape(len(psi), -1)[:, active]
+            density[part] += squared(psi)
+            rows[part] += operators.meter.kets(psi, 0)
+
+    norm = density.reshape(len(watched), -1).sum(axis=1)
+    clear = np.maximum(norm, 1e-300)[:, None]
+    trouble = edge_errors(model, grid, rows / clear, np.minimum(1, norm / 1e-6))
+    shown = watched.searchsorted(times)
+    norm, rates, density = norm[shown], rates[shown], density[shown]
+    given, decay = np.where(norm > _FAINT, norm, np.nan), np.exp(-(constant or 0) * times)
+    return FirstClick(
+        times,
+        model,
+        grid,
+        np.minimum(norm * decay, 1),
+        public_labels(bank.sites.labels(active)),
+        rates * decay[:, None],
+        rates / given[:, None],
+        (density.T / given).T / operators.cell,
+    ), trouble

@@ -1,0 +1,195 @@
+"""The route for a free lattice that is endless in x.
+
+H_eff couples the momentum k only to k + 2πj/Dx, so it falls into small blocks. One kernel serves a
+whole row of detectors, and no box bounds the run: a ring of cells follows each single wait.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.fft
+
+from ..._limits import require_memory
+from ..._types import Array
+from ...builder.grid import Axis, squared
+from ...builder.moments import Meter
+from ...builder.sites import widths
+from ...builder.start import start_of
+from ...model import Gaussian, Lattice, Model
+from ...model.detectors import extent, index_range, rates_at, same_in_every_column, spacings
+from ...model.model import trap_frequency
+from ...model.states import Pure
+from ..job import Ensemble, Job, Progress, Sampler, quiet
+from . import general
+from .equation import Equation
+from .kernels import Kernel, Kernels, Source
+
+_MARGIN = 8.0  # detector widths of momentum, on each side of a source's own
+_LARGEST_BLOCK = 300
+
+
+class BlochRoute(Kernels):
+    """The start's components are the first sources. Rows follow, counted outwards from its own."""
+
+    @staticmethod
+    def serves(model: Model) -> bool:
+        lattice = model.detectors
+        if not (isinstance(lattice, Lattice) and model.dimension == 1):
+            return False
+        window = max(np.ptp(s._box(7)[1]) for s in start_of(model).states[:1000])
+        block = (window + 2 * _MARGIN * widths(lattice)[1]) * spacings(lattice)[0] / (2 * np.pi)
+        free = trap_frequency(model) == 0
+        return free and same_in_every_column(lattice) and block < _LARGEST_BLOCK
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        assert isinstance(job.model.detectors, Lattice)
+        self.lattice, self.start = job.model.detectors, start_of(job.model)
+        self.spacings = spacings(self.lattice)
+        self.period = float(self.spacings[0])
+        self.column, self.row = np.round(self.start.origin[:, 0] / self.spacings).astype(int)
+
+    def number(self, rows: Array) -> Array:
+        steps = rows - self.row
+        return len(self.start.states) + 2 * np.abs(steps) - (steps < 0)
+
+    def labels(self, sources: Array, shifts: Array) -> Array:
+        turn = sources - len(self.start.states)
+        labels = np.empty((len(sources), 2, 1))
+        labels[:, 0, 0] = (shifts + self.column) * self.spacings[0]
+        labels[:, 1, 0] = (self.row + ((turn >> 1) ^ -(turn & 1))) * self.spacings[1]
+        return labels
+
+    @cached_property
+    def starts(self) -> tuple[Array, Array]:
+        states = self.start.states
+        middles = np.array([state._box(0)[:, 0].mean(axis=1) for state in states]) / self.spacings
+        nearest = np.round(middles).astype(int)
+        packets = [isinstance(s, Gaussian) and s.sigma == self.lattice.sigma for s in states]
+        on_site = packets & (np.abs(middles - nearest).max(axis=1) < 1e-12)
+        numbers = np.where(on_site, self.number(nearest[:, 1]), np.arange(len(states)))
+        return numbers, nearest[:, 0] - self.column
+
+    def source(self, number: int) -> Source:
+        if number < len(self.start.states):
+            state = self.start.states[number]
+            offset = (self.starts[1][number] + self.column) * self.period
+        else:
+            k = self.labels(np.array([number]), np.zeros(1))[0, 1, 0]
+            state, offset = Gaussian(0, k, self.lattice.sigma), 0.0
+        orbit = _Orbit(self, state, offset)
+        return Source(orbit, orbit.ring(0).energy_spread)
+
+    def first_batch(self) -> float:
+        return np.inf
+
+    def sampler(self) -> Sampler:
+        from .chains import Chains
+
+        return Chains(self)
+
+    @cached_property
+    def _on_grid(self) -> general.GeneralRoute:
+        return general.GeneralRoute(self.job)
+
+    def mixture(self, state: Pure, moments: Array, waits: Array) -> Iterator[tuple[Array, Array]]:
+        return self._on_grid.mixture(state, moments, waits)
+
+    def ensemble(self, progress: Progress) -> Ensemble:
+        job = self.job
+        states = general.density(job, states=True) if job.store_states else None
+        rows = Equation(self, progress).rows()
+        return Ensemble(rows, partial(_readout, job), partial(general.density, job), states)
+
+
+def _readout(job: Job) -> tuple[Array, Array]:
+    route = BlochRoute(job)
+    low, high = np.array(job.grid.x_range) / route.period - route.column
+    margin = 1 + (high - low) / 20
+    shifts = np.arange(int(np.floor(low - margin)), int(np.ceil(high + margin)) + 1)
+    return Equation(route, quiet).readout(shifts)
+
+
+class _Orbit:
+    """A source's kernel. Its ring grows with the wait, and whenever weight nears an edge."""
+
+    def __init__(self, route: BlochRoute, state: Pure, offset: float) -> None:
+        self.route, self.state, self.offset = route, state, offset
+        self._margins = np.array([12.0, _MARGIN]) * widths(route.lattice)
+        self._ring: _Ring | None = None
+        self._until = -1.0
+
+    def ring(self, wait: float) -> "_Ring":
+        if self._ring is None or wait > self._until:
+            self._until = max(wait, min(max(2 * wait, 2), 1.3 * self.route.job.t_max))
+            box = self.state._box(8)[:, 0] - [[self.offset], [0]] + np.outer(self._margins, [-1, 1])
+            box[0] += np.array([min(box[1, 0], 0), max(box[1, 1], 0)]) * self._until
+            self._ring = _Ring(self.route, self.state, self.offset, box)
+        return self._ring
+
+    def __call__(self, waits: Array) -> Kernel:
+        while True:
+            ring = self.ring(waits[-1])
+            kernel, edges = ring.look(waits)
+            tight = edges > max(self.route.tolerance / 100, 10 * ring.spill)
+            if not tight.any():
+                return kernel
+            self._margins, self._ring = self._margins * np.where(tight, 1.5, 1), None
+
+
+class _Ring:
+    """H_eff on a periodic ring of cells that holds a box (x or k, low or high)."""
+
+    def __init__(self, route: BlochRoute, state: Pure, offset: float, box: Array) -> None:
+        lattice, (dx, dk) = route.lattice, route.spacings
+        first = int(np.floor(box[0, 0] / dx))
+        cells = scipy.fft.next_fast_len(int(np.ceil(box[0, 1] / dx)) - first)
+        bands = int(np.ceil(np.ptp(box[1]) * dx / (2 * np.pi)))
+        low, high = extent(lattice, 1)[1, 0]
+        lowest, highest = index_range(max(low, box[1, 0]), min(high, box[1, 1]), dk)
+        rows = np.arange(int(lowest), int(highest) + 1)
+        require_memory(
+            16.0 * cells * (4 * bands**2 + 200 * bands + (bands + 60) * len(rows)),
+            f"A wait that spans {cells:,} cells of the lattice",
+            "Shorten the run.",
+        )
+        self.axis = axis = Axis(first * dx, (first + cells) * dx, cells * bands, box[1].mean())
+        self.gamma = rates_at(lattice, np.zeros((len(rows), 1)), dk * rows[:, None])
+        k = axis.k.reshape(bands, cells).T
+        # (block, band, row): the detectors in momentum space, scaled to sum over the cells
+        gaps = np.minimum(np.abs(k[..., None] - dk * rows) * lattice.sigma, 12)
+        self.packets = np.sqrt(np.sqrt(8 * np.pi) * lattice.sigma / dx) * np.exp(-(gaps**2))
+        blocks = -0.5 * (self.packets * self.gamma) @ self.packets.mT + 0j
+        blocks[:, np.arange(bands), np.arange(bands)] -= 0.5j * (k**2 - box[1].mean() ** 2)
+        self.exponents, vectors = np.linalg.eig(blocks)
+
+        phi = axis.to_momentum(state._amplitude([axis.x + offset]))
+        phi /= np.linalg.norm(phi)
+        energy = axis.k**2 / 2 - squared(phi) @ axis.k**2 / 2
+        self.energy_spread = float(np.sqrt(squared(phi) @ energy**2))
+        self.modes = vectors * np.linalg.solve(vectors, phi.reshape(bands, cells).T[..., None]).mT
+        self.targets = np.tile(route.number(rows), cells)
+        self.shifts = np.repeat(first + np.arange(cells), len(rows))
+
+        origin = route.start.origin - [[route.column * dx], [0]]
+        rims = [
+            np.abs(v[:, None] - v[[0, -1]]) < w for v, w in zip((axis.x, axis.k), widths(lattice))
+        ]
+        self.meter = Meter([axis], np.zeros(axis.points), origin, [[rim] for rim in rims])
+        self.spill = float(self.look(np.zeros(1))[1].max())  # a rough state has some to begin with
+
+    def look(self, waits: Array) -> tuple[Kernel, Array]:
+        """The kernel, and the largest weight at the edges in x and in k."""
+        decays = self.exponents[..., None] * waits
+        np.maximum(decays.real, -200, out=decays.real)  # no slow denormals
+        blocks = self.modes @ np.exp(decays)
+        heard = scipy.fft.ifft(self.packets.mT @ blocks, axis=0, norm="ortho")
+        rates = (squared(heard) * self.gamma[:, None]).reshape(-1, len(waits)).T
+        phi = blocks.T.reshape(len(waits), -1)
+        rows = self.meter.kets(self.axis.to_position(phi), rates.sum(axis=1))
+        edges = self.meter.columns.edges
+        kernel = Kernel(
+            squared(phi).sum(1), rows[:, : edges.start], self.targets, self.shifts, rates
+        )
+        return kernel, rows[:, edges].reshape(-1, 2, 2).max(axis=(0, 2))

@@ -1,0 +1,223 @@
+"""The renewal equation, r = b + f ∗ r. Under the Laplace transform it is a linear system.
+
+r counts the waits that start at each source, b is the initial state, and f holds the kernels.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Array
+from ...builder.start import start_of
+from ..job import Progress
+from . import laplace
+from .kernels import Kernel, Kernels, Panel
+from .laplace import Transform
+
+_NEGLIGIBLE = 1e-9  # visits to a source, per trajectory
+
+
+class TooManySourcesError(Exception):
+    """The linear system would be too large to be worth solving."""
+
+
+class _Table:
+    """A source's panels, with one column for each (target, shift) that any of them has."""
+
+    def __init__(self, kernels: Kernels, number: int) -> None:
+        source = kernels.source(number)
+        self.frequency = source.frequency
+        self.panels: list[Panel] = list(kernels.table(source, laplace.OVERHANG * kernels.job.t_max))
+        self.at_zero: Kernel = kernels.source(number).look(np.zeros(1))
+        self.targets = np.unique(np.concatenate([p.kernel.targets for p in self.panels]))
+        powers = 3 if kernels.period else 1
+        self.rows = np.concatenate([np.c_[p.kernel.survival, p.kernel.rows] for p in self.panels])
+        # (node, power of the shift, target)
+        self.rates = np.concatenate(
+            [
+                self.gather(p.kernel, p.kernel.shifts ** np.arange(powers)[:, None])
+                for p in self.panels
+            ]
+        )
+
+    def gather(self, kernel: Kernel, factors: Array) -> Array:
+        """(node, factor, target): the rates times each row of factors, summed over the shifts."""
+        sums = np.zeros(
+            (len(kernel.rates), len(factors), len(self.targets)), np.result_type(factors, float)
+        )
+        index = self.targets.searchsorted(kernel.targets)
+        if not kernel.shifts.any():
+            sums[:, :, index] = kernel.rates[:, None] * factors
+        else:
+            for i in np.unique(index):
+                sums[:, :, i] = kernel.rates[:, index == i] @ factors[:, index == i].T
+        return sums
+
+    def weights(self, transform: Transform) -> Array:
+        near = [p for p in self.panels if transform.matters(p.start)]
+        return np.hstack([transform.weights(p.start, p.length) for p in near])
+
+
+def _apply(weights: Array, values: Array) -> Array:
+    """Complex weights (s, node) on the first nodes of the values."""
+    flat = values[: weights.shape[1]].reshape(weights.shape[1], -1)
+    product = np.ascontiguousarray(weights.real) @ flat + 1j * (
+        np.ascontiguousarray(weights.imag) @ flat
+    )
+    return product.reshape(len(weights), *values.shape[1:])
+
+
+class Equation:
+    """The equation for the sources that the particle visits."""
+
+    def __init__(self, kernels: Kernels, progress: Progress, most: float = np.inf) -> None:
+        self.kernels, self.job = kernels, kernels.job
+        self.weights = start_of(self.job.model).weights
+        self.tables: dict[int, _Table] = {}
+        fresh = np.unique(kernels.starts[0])
+        while len(fresh):
+            if len(self.tables) + len(fresh) > most:
+                raise TooManySourcesError
+            for number in fresh:
+                self.tables[int(number)] = _Table(kernels, int(number))
+                progress(0.8 * len(self.tables) / (len(self.tables) + 2 * len(fresh)))
+            self.sources = np.array(sorted(self.tables))
+            self.ordered = [self.tables[number] for number in self.sources]
+            visits, fresh = self._explore()
+        frequencies = np.array([table.frequency for table in self.ordered])
+        self.frequency = float(frequencies[visits >= 1e-3 * min(1, visits.max())].max())
+        self.chunk = int(np.clip(5e6 / len(self.sources) ** 2, 1, 2000))
+
+    def _explore(self) -> tuple[Array, Array]:
+        """The visits to each source within about t_max, and the new sources that they lead to."""
+        transform = Transform(np.array([1 / max(self.job.t_max, 1e-9) + 0j]))
+        visits = self.solve(transform)[0][0].real
+        targets = np.concatenate([table.targets for table in self.ordered])
+        inflow = [
+            count * _apply(table.weights(transform), table.rates)[0, 0].real
+            for count, table in zip(visits, self.ordered)
+        ]
+        reached, index = np.unique(targets, return_inverse=True)
+        total = np.bincount(index, np.concatenate(inflow), len(reached))
+        return visits, np.setdiff1d(reached[total > _NEGLIGIBLE], self.sources)
+
+    def _known(self, table: _Table) -> tuple[Array, Array]:
+        """Which of a table's targets are sources here, and their places."""
+        place = np.minimum(self.sources.searchsorted(table.targets), len(self.sources) - 1)
+        known = self.sources[place] == table.targets
+        return known, place[known]
+
+    def inject(self, factors: Array) -> Array:
+        """b, with each component's weight times its factor."""
+        sums = np.zeros(len(self.sources), factors.dtype)
+        np.add.at(sums, self.sources.searchsorted(self.kernels.starts[0]), self.weights * factors)
+        return sums
+
+    def system(self, transform: Transform) -> tuple[Array, Array, Array]:
+        """1 − f (s, target, source); f times powers of the shift; and the transformed rows."""
+        size, powers = len(self.sources), self.ordered[0].rates.shape[1]
+        kernels = np.zeros((powers, len(transform.s), size, size), complex)
+        rows = []
+        for i, table in enumerate(self.ordered):
+            weights, (known, place) = table.weights(transform), self._known(table)
+            rates = _apply(weights, table.rates).transpose(1, 0, 2)
+            kernels[:, :, i, place] = rates[..., known]
+            rows.append(_apply(weights, table.rows))
+        kernels, rows_array = kernels.mT, np.stack(rows, axis=1)
+        # 1 − Σf = s × survival. Written so, no probability leaks however many clicks there are.
+        matrix, own = -kernels[0], np.arange(size)
+        matrix[:, own, own] = 0
+        matrix[:, own, own] = transform.s[:, None] * rows_array[..., 0] - matrix.sum(axis=1)
+        return matrix, kernels, rows_array
+
+    def solve(self, transform: Transform) -> tuple[Array, Array]:
+        """The transforms of r (s, source), summed over shifts, and of the ensemble's row."""
+        matrix, kernels, rows = self.system(transform)
+        shifts = self.kernels.starts[1].astype(float)
+        r = np.linalg.solve(matrix, self.inject(shifts**0)[:, None])
+        total = (r * rows).sum(axis=1)[:, 1:]
+        if self.kernels.period:
+            # The sums of r times the shift and its square obey the same system.
+            r1 = np.linalg.solve(matrix, self.inject(shifts)[:, None] + kernels[1] @ r)
+            push = self.inject(shifts**2)[:, None] + 2 * kernels[1] @ r1 + kernels[2] @ r
+            self._shift(total, (r1 * rows).sum(1), (np.linalg.solve(matrix, push) * rows).sum(1))
+        return r[..., 0], total
+
+    def _shift(self, total: Array, once: Array, twice: Array) -> None:
+        """Add what the shifts do to x and x², given rows weighted by the shift and its square."""
+        period = self.kernels.period
+        total[:, 0] += period * once[:, 0]
+        total[:, self.job.columns.second.start] += 2 * period * once[:, 1] + period**2 * twice[:, 0]
+
+    def at_zero(self) -> Iterator[tuple[float, int, Kernel]]:
+        """The weight, shift and kernel of each component."""
+        for weight, number, shift in zip(self.weights, *self.kernels.starts):
+            yield weight, shift, self.tables[number].at_zero
+
+    def rows(self) -> Array:
+        """The ensemble's rows at the watched times."""
+        shifts = self.kernels.starts[1].astype(float)
+        rows = np.array([np.r_[1, table.at_zero.rows[0]] for table in self.ordered])
+        first = (self.inject(shifts**0) @ rows)[None, 1:]
+        self._shift(
+            first, (self.inject(shifts) @ rows)[None], (self.inject(shifts**2) @ rows)[None]
+        )
+        return laplace.invert(
+            lambda s: self.solve(Transform(s))[1],
+            self.job.watched,
+            3 * self.frequency,
+            first[0],
+            self.chunk,
+        )
+
+    def readout(self, shifts: Array) -> tuple[Array, Array]:
+        """The labels of the detectors at these consecutive shifts, and their rates (time, site)."""
+        reached = np.concatenate([table.targets for table in self.ordered])
+        firsts = list(self.at_zero())
+        heard = [k.targets[k.rates[0] > 1e-12 * k.rates.max(initial=0)] for _, _, k in firsts]
+        rows = np.unique(np.concatenate([reached, *heard]))
+        at_zero = np.zeros((len(shifts), len(rows)))
+        for weight, shift, kernel in firsts:
+            column = shift + kernel.shifts - shifts[0]
+            inside = np.isin(kernel.targets, rows) & (column >= 0) & (column < len(shifts))
+            place = column[inside], rows.searchsorted(kernel.targets[inside])
+            at_zero[place] += weight * kernel.rates[0, inside]
+
+        # A Fourier series over the shifts makes the lattice's system fall apart into small ones.
+        angles = 2 * np.pi * np.fft.fftfreq(len(shifts))
+        waves = [
+            np.concatenate(
+                [
+                    t.gather(p.kernel, np.exp(-1j * np.outer(angles, p.kernel.shifts)))
+                    for p in t.panels
+                ]
+            )
+            if len(shifts) > 1
+            else t.rates
+            for t in self.ordered
+        ]
+        pushes = [
+            self.inject(np.exp(-1j * a * (self.kernels.starts[1] - shifts[0]))) for a in angles
+        ]
+        known = np.isin(rows, self.sources)
+        inner = self.sources.searchsorted(rows[known])
+
+        def transform(s: Array) -> Array:
+            at = Transform(s)
+            matrix, kernels, _ = self.system(at)
+            out = np.zeros((len(s), len(angles), len(rows), len(self.sources)), complex)
+            for i, (table, wave) in enumerate(zip(self.ordered, waves)):
+                weights = table.weights(at)
+                out[..., i][:, :, rows.searchsorted(table.targets)] = np.tensordot(
+                    weights, wave[: weights.shape[1]], 1
+                )
+            matrices = np.repeat((matrix + kernels[0])[:, None], len(angles), axis=1)
+            matrices[:, :, inner] -= out[:, :, known]
+            r = np.linalg.solve(matrices, np.array(pushes)[..., None])
+            return np.fft.ifft((out @ r)[..., 0], axis=1).reshape(len(s), -1)
+
+        chunk = max(1, self.chunk * 20 // (20 + len(shifts)))
+        rates = laplace.invert(
+            transform, self.job.times, 5 * self.frequency, at_zero.ravel(), chunk
+        )
+        return self.kernels.labels(np.tile(rows, len(shifts)), np.repeat(shifts, len(rows))), rates

@@ -1,0 +1,146 @@
+"""The compiled loop that walks chains through the tables. Numba compiles it once, and keeps it."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..._types import Array
+from .panels import ORDER
+
+CELLS = 64
+MISSING, END = -1, -2  # in place of a panel's number: not made yet; there is none
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder to keep it in
+        return numba.njit(**options)(function)
+
+
+def padded(width: int) -> int:
+    return -(-width // 4) * 4
+
+
+@compiled
+def _polynomial(powers: Array, row: int, z: float) -> float:
+    """Horner's rule, as four chains that the processor can run side by side."""
+    z2 = z * z
+    z4, a, b, c, d = z2 * z2, 0.0, 0.0, 0.0, 0.0
+    for i in range(ORDER - 4, -1, -4):
+        a, b = a * z4 + powers[row, i], b * z4 + powers[row, i + 1]
+        c, d = c * z4 + powers[row, i + 2], d * z4 + powers[row, i + 3]
+    return a + b * z + (c + d * z) * z2
+
+
+@compiled
+def _crossing(survival: Array, panel: int, level: float) -> float:
+    """Where in the panel, from 0 to 1, the survival falls to the level."""
+    cell, step = 0, CELLS // 2
+    while step:
+        cell += step * (survival[panel, cell + step, 0] > level)
+        step //= 2
+    a, b = survival[panel, cell, 0] - level, survival[panel, cell, 1]
+    c, d = survival[panel, cell, 2], survival[panel, cell, 3]
+    low, high, y = 0.0, 1.0, -a / (b + c + d)
+    for _ in range(40):  # Newton's method, kept inside a shrinking bracket
+        if not low <= y <= high:
+            y = (low + high) / 2
+        value = a + y * (b + y * (c + y * d))
+        low, high = (y, high) if value > 0 else (low, y)
+        change = value / (b + y * (2 * c + 3 * y * d))
+        y -= change
+        if abs(change) < 1e-4:
+            break
+    return (cell + (y if 0 <= y <= 1 else low)) / CELLS
+
+
+@functools.cache
+def chain_walker(width: int, coordinates: int) -> Any:
+    """The loop for rows of one width: a fixed width lets the compiler use vector instructions."""
+
+    def walk(
+        random: np.random.Generator, starts: Array, times: Array, period: float,
+        heads: Array, spans: Array, links: Array, survival: Array, rows: Array,
+        targets: Array, rates: Array,
+        cursor: Array, clock: Array, totals: Array, counts: Array, clicks: Array, sites: Array,
+    ) -> int:  # fmt: skip
+        """Go on from `cursor` and `clock`. Stop when done, when the record is full, or to return
+        a source whose table must grow."""
+        number, source, shift, moment, filled = (
+            cursor[0],
+            cursor[1],
+            cursor[2],
+            cursor[3],
+            cursor[4],
+        )
+        t, level, lacking, t_max = clock[0], clock[1], MISSING, times[-1]
+        row = np.zeros(width)
+        while number < len(starts) and filled < len(clicks):
+            if source == MISSING:
+                source, shift, moment, t = starts[number, 0], starts[number, 1], 0, 0.0
+            if level < 0:
+                level = random.random()
+
+            head = panel = heads[source] if source < len(heads) else MISSING
+            while panel >= 0 and survival[panel, CELLS, 0] > level:
+                if spans[panel, 0] + spans[panel, 1] >= t_max - t or links[panel, 0] == END:
+                    break
+                panel = links[panel, 0]
+            if panel == MISSING:
+                lacking = source
+                break
+            place = 1.0 if survival[panel, CELLS, 0] > level else _crossing(survival, panel, level)
+            click = t + spans[panel, 0] + place * spans[panel, 1]
+            ends = click >= t_max * (1 - 1e-15)
+
+            x = period * shift
+            while moment < len(times) and (ends or times[moment] < click):
+                wait = times[moment] - t
+                while wait > spans[head, 0] + spans[head, 1] and head != panel:
+                    head = links[head, 0]
+                y = (wait - spans[head, 0]) / spans[head, 1] * CELLS
+                cell = min(int(y), CELLS - 1)
+                y -= cell
+                cubic, total = rows[head, cell], totals[moment]
+                for q in range(width):
+                    row[q] = cubic[0, q] + y * (cubic[1, q] + y * (cubic[2, q] + y * cubic[3, q]))
+                row[coordinates] += x * (2 * row[0] + x)
+                row[0] += x
+                for q in range(width):
+                    total[0, q] += row[q]
+                    total[1, q] += row[q] * row[q]
+                for q in range(coordinates):
+                    total[2, q] += row[q] * row[q + coordinates]
+                moment += 1
+
+            level = -1.0
+            if ends:
+                number, source = number + 1, MISSING
+                continue
+            first, stop, z = links[panel, 1], links[panel, 2], 2 * place - 1
+            left, target = random.random() * _polynomial(rates, first, z), first + 1
+            for i in range(first + 1, stop):
+                left -= _polynomial(rates, i, z)
+                if left < 0:
+                    target = i
+                    break
+            source, shift, t = targets[target, 0], shift + targets[target, 1], click
+            clicks[filled], sites[filled, 0], sites[filled, 1] = t, source, shift
+            counts[number] += 1
+            filled += 1
+        cursor[0], cursor[1], cursor[2], cursor[3], cursor[4] = (
+            number,
+            source,
+            shift,
+            moment,
+            filled,
+        )
+        clock[0], clock[1] = t, level
+        return lacking
+
+    return compiled(walk)
