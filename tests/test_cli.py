@@ -39,3 +39,9 @@ def test_disagreement():
 def test_bad_input(bad, word, capsys):
     assert status([*QUICK, *bad]) == 2
     assert word in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("solvers", [["mesolve", "mesolve"], ["mcsolve", "mcsolve"]])
+def test_one_engine_against_the_other(solvers, capsys):
+    assert status([*QUICK, "--engine", "qutip", "renewal", "--solvers", *solvers]) == 0
+    assert f"against {solvers[1]} (renewal" in capsys.readouterr().out

@@ -125,7 +125,7 @@ def _wait(model: Model, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]
         times,
         model,
         grid,
-        np.minimum(norm * decay, 1),
+        np.minimum(norm, 1) if constant is None else decay,
         public_labels(bank.sites.labels(active)),
         rates * decay[:, None],
         rates / given[:, None],

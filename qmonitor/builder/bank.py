@@ -67,15 +67,19 @@ class Projectors:
         if not self.sites.active.size:
             return np.zeros(psi.shape, complex)
         if self._losses is None:
-            return along_each(self.packets, self.rates * along_each(self.bras, psi))
+            return along_each(self.packets, self.rates * self.overlaps(psi))
         for axis, chain in enumerate(self._losses, -len(self.packets)):
             for matrix in chain:
                 psi = along(matrix, psi, axis)
         return psi
 
+    def overlaps(self, psi: Array) -> Array:
+        """⟨α|psi⟩ for each entry of `rates`."""
+        return along_each(self.bras, psi)
+
     def site_rates(self, psi: Array) -> Array:
         """⟨C†C⟩ for each entry of `rates`."""
-        return self.rates * squared(along_each(self.bras, psi))
+        return self.rates * squared(self.overlaps(psi))
 
     def choose(self, psi: Array, uniform: float) -> int:
         """The flat index of a detector, drawn by its rate in the state psi."""

@@ -8,28 +8,37 @@ import numpy as np
 from .._limits import TooLargeError, memory_budget, require_memory
 from ..engines import renewal
 from ..engines.job import Job, quiet
+from .workers import one_thread
 
 _CLICK = {"qutip": 220, "renewal": 60}  # bytes at the peak, while batches are joined
 
 
-def require_room_for_record(job: Job, ntraj: int) -> None:
+def clicks_each(job: Job, ntraj: int) -> float:
+    """About how many clicks a trajectory has. Refuses a record of `ntraj` that cannot fit.
+
+    The bound has the particle sit on a detector for ever. Where that matters, the true number is
+    worked out. The answer does not depend on `ntraj`, since the size of a batch rests on it.
+    """
+
     def size(clicks: float) -> float:
         return ntraj * (50 + clicks * (_CLICK[job.engine] + 32 * (job.model.dimension - 1)))
 
-    clicks = job.reach.total_rate * job.t_max
-    if size(0) < memory_budget() < size(clicks) and job.model.dimension == 1:
-        # The bound has the particle sit on a detector for ever. The true rate may be far lower.
-        with contextlib.suppress(TooLargeError, ValueError):
+    bound = clicks = job.reach.total_rate * job.t_max
+    many = bound > 2000 and job.engine == "renewal"
+    if size(0) < memory_budget() and (many or memory_budget() < size(bound)):
+        with contextlib.suppress(TooLargeError, ValueError), one_thread:
             clicks = _expected_clicks(job)
     require_memory(
         size(clicks),
         f"A record of {ntraj:,} trajectories and about {ntraj * clicks:.2g} clicks",
         "Lower ntraj or shorten the run. mesolve gives the exact readout with no record.",
     )
+    return 2 ** np.ceil(np.log2(clicks + 1)) if many else bound
 
 
 def _expected_clicks(job: Job) -> float:
-    if job.operators().places.prod() > 100 and renewal.needs_grid(job.model):
+    operators = job.operators()
+    if renewal.needs_grid(job.model) and (operators.places.prod() > 100 or operators.size > 1000):
         raise TooLargeError  # finding out would not be quick
     times = job.t_max * np.linspace(0, 1, 201) ** 2
     exact = dataclasses.replace(

@@ -15,7 +15,7 @@ from ..model import Model
 from ..results import EnsembleResult, SampleResult
 from .growth import edge_errors, on_good_grid
 from .progress import progress_bar
-from .record import require_room_for_record
+from .record import clicks_each
 from .report import ensemble_result, sample_result
 from .tally import Tally
 from .workers import engine_named, run_batches, spans_of
@@ -131,10 +131,9 @@ def mcsolve(
 
     def run(on: Grid) -> tuple[tuple[Job, Tally], Overflow]:
         job, tally = request.job(on), Tally()
+        clicks = clicks_each(job, ntraj)
         with request.naming_the_other_engine():
-            sizes = request.engine.plan(job, ntraj)
-        require_room_for_record(job, ntraj)
-        spans = spans_of(ntraj, *sizes)
+            spans = spans_of(ntraj, *request.engine.plan(job, ntraj, clicks))
         with (
             progress_bar("mcsolve", request.progress) as report,
             contextlib.closing(run_batches(job, key, spans, workers)) as batches,

@@ -76,7 +76,7 @@ class Diagonalised(IntegratorDiag):
         self._inverse = np.ascontiguousarray(self.Uinv.to_array()[order])
         self._last = np.zeros(0)
         del self.U, self.Uinv
-        if not np.linalg.norm(self._inverse, axis=1).max() < 1e6:
+        if not np.linalg.norm(self._inverse, axis=1).max() < 1e10:
             raise np.linalg.LinAlgError("the eigenvectors are nearly parallel")
 
     def set_state(self, t: float, state0: Any) -> None:

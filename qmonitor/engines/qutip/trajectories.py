@@ -21,7 +21,7 @@ def _diagonalise(job: Job, operators: Operators) -> bool:
     return operators.size <= (3000 if stiff else 1000)
 
 
-def plan(job: Job, ntraj: int) -> tuple[int, int]:
+def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     """The size of the first batch and of the largest. Refuses a job that cannot fit."""
     operators = job.operators()
     size, count = operators.size, len(job.times)
@@ -33,7 +33,6 @@ def plan(job: Job, ntraj: int) -> tuple[int, int]:
         f"mcsolve of {ntraj:,} trajectories",
         f"Take fewer trajectories or times. {SMALLER}",
     )
-    clicks = job.reach.total_rate * job.t_max
     if diagonalise:
         seconds = (len(job.watched) + 4 * clicks) * (4e-5 + 1e-9 * size**2)
     else:

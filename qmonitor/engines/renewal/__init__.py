@@ -30,11 +30,11 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
     return route_for(job).ensemble(progress)
 
 
-def plan(job: Job, ntraj: int) -> tuple[int, int]:
+def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     """The sizes of the first batch and of the largest. Early ones also pay for the tables."""
     if job.store_states:
         pictures.require_room(job, states=True)
-    work = job.reach.total_rate * job.t_max + len(job.watched) / 4
+    work = clicks + len(job.watched) / 4
     largest = int(np.clip(4e6 / work, 1, 50_000))
     return int(np.clip(route_for(job).first_batch(), 1, largest)), largest
 

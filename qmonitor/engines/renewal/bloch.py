@@ -71,7 +71,7 @@ class BlochRoute(Kernels):
         numbers = np.where(on_site, self.number(nearest[:, 1]), np.arange(len(states)))
         return numbers, nearest[:, 0] - self.column
 
-    def source(self, number: int) -> Source:
+    def source(self, number: int, slack: float = 1) -> Source:
         if number < len(self.start.states):
             state = self.start.states[number]
             offset = (self.starts[1][number] + self.column) * self.period
@@ -79,7 +79,7 @@ class BlochRoute(Kernels):
             k = self.labels(np.array([number]), np.zeros(1))[0, 1, 0]
             state, offset = Gaussian(0, k, self.lattice.sigma), 0.0
         orbit = _Orbit(self, state, offset)
-        return Source(orbit, orbit.ring(0).energy_spread)
+        return Source(orbit, orbit.ring(0).energy_spread, slack)
 
     def first_batch(self) -> float:
         return np.inf

@@ -49,7 +49,7 @@ class Chains:
         self.spans = np.zeros((0, 2))  # start, length
         self.links = np.zeros((0, 3), np.int64)  # the next panel; the range of its targets
         self.survival = np.zeros((0, CELLS + 1, 4))
-        self.rows = np.zeros((0, CELLS, 4, loops.padded(self.width)))
+        self.rows = np.zeros((0, CELLS, self.width, 4))
         self.targets = np.zeros((0, 2), np.int64)  # source, shift
         self.rates = np.zeros((0, ORDER))
 
@@ -90,7 +90,7 @@ class Chains:
         self.links[number] = MISSING, first, self._targets
         self.survival[number, :CELLS] = survival @ _TO_CUBIC.T
         self.survival[number, CELLS, 0] = survival[-1, -1]
-        self.rows[number, ..., : self.width] = _TO_CUBIC @ rows
+        self.rows[number] = (_TO_CUBIC @ rows).mT
         rates = np.c_[kernel.rates.sum(axis=1), kernel.rates]  # the total comes first
         self.rates[first : self._targets] = (_TO_POWERS @ (COEFFICIENTS @ rates)).T
         self.targets[first + 1 : self._targets] = np.c_[kernel.targets, kernel.shifts]
@@ -101,25 +101,25 @@ class Chains:
         components = self.start.draw(generator(seed, first, 0).random(count))
         starts = np.stack(self.kernels.starts, axis=1)[components]
         random = generator(seed, first, 1)
-        totals = np.zeros((len(job.watched), 3, self.rows.shape[-1]))
+        totals = np.zeros((len(job.watched), self.width, 3))
         counts = np.zeros(count, np.int64)
         t, sites = np.zeros(4 * count), np.zeros((4 * count, 2), np.int64)
         cursor, clock = np.array([0, MISSING, 0, 0, 0]), np.array([0.0, -1.0])
-        walk = loops.chain_walker(self.rows.shape[-1], 2 * job.model.dimension)
+        walk = loops.chain_walker(self.width, 2 * job.model.dimension)
         while cursor[0] < count:
-            tables = self.heads, self.spans, self.links, self.survival, self.rows
+            tables = self.heads, self.spans, self.links, self.survival, self.rows.ravel()
             lacking = walk(
                 random, starts, job.watched, self.kernels.period, *tables, self.targets, self.rates,
-                cursor, clock, totals, counts, t, sites,
+                cursor, clock, totals.ravel(), counts, t, sites,
             )  # fmt: skip
             if lacking != MISSING:
                 self._extend(lacking)
             t, sites = _grown(t, cursor[4] + 1), _grown(sites, cursor[4] + 1)
         t, sites = t[: cursor[4]].copy(), sites[: cursor[4]]
         return Batch(
-            totals[:, 0, : self.width],
-            totals[:, 1, : self.width],
-            totals[:, 2, job.columns.first],
+            totals[..., 0],
+            totals[..., 1],
+            totals[:, job.columns.first, 2],
             components,
             counts,
             t,

@@ -18,7 +18,7 @@ from ...builder.overlaps import overlaps
 from ...model import Gaussian, Lattice
 from ...model.detectors import spacings
 from ..job import Batch, generator
-from .loops import compiled
+from .loops import compiled, inlined
 
 if TYPE_CHECKING:
     from .dense import DenseRoute
@@ -92,7 +92,7 @@ def _site_near(random: np.random.Generator, value: float, variance: float, step:
             return site + 0.0
 
 
-@compiled
+@inlined
 def _flow(omega: float, t: float) -> tuple[float, float, float]:
     if omega == 0:
         return 1.0, t, 0.0

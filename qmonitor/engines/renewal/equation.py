@@ -13,8 +13,9 @@ from ..job import Progress
 from . import laplace
 from .kernels import Kernel, Kernels, Panel
 from .laplace import Transform
+from .panels import discounted
 
-_NEGLIGIBLE = 1e-9  # visits to a source, per trajectory
+_NEGLIGIBLE = 3e-8  # visits to a source, per trajectory
 
 
 class TooManySourcesError(Exception):
@@ -24,11 +25,11 @@ class TooManySourcesError(Exception):
 class _Table:
     """A source's panels, with one column for each (target, shift) that any of them has."""
 
-    def __init__(self, kernels: Kernels, number: int) -> None:
-        source = kernels.source(number)
+    def __init__(self, kernels: Kernels, number: int, visits: float) -> None:
+        source = kernels.source(number, float(np.clip(1 / visits, 3, 3e-3 / kernels.tolerance)))
+        self.at_zero: Kernel = source.look(np.zeros(1))
         self.frequency = source.frequency
         self.panels: list[Panel] = list(kernels.table(source, laplace.OVERHANG * kernels.job.t_max))
-        self.at_zero: Kernel = kernels.source(number).look(np.zeros(1))
         self.targets = np.unique(np.concatenate([p.kernel.targets for p in self.panels]))
         powers = 3 if kernels.period else 1
         self.rows = np.concatenate([np.c_[p.kernel.survival, p.kernel.rows] for p in self.panels])
@@ -39,6 +40,10 @@ class _Table:
                 for p in self.panels
             ]
         )
+        # What follows within about t_max: enough to tell which sources matter.
+        discount = 1 / max(kernels.job.t_max, 1e-9)
+        weights = np.concatenate([discounted(p.start, p.length, discount) for p in self.panels])
+        self.leaving, self.onward = discount * weights @ self.rows[:, 0], weights @ self.rates[:, 0]
 
     def gather(self, kernel: Kernel, factors: Array) -> Array:
         """(node, factor, target): the rates times each row of factors, summed over the shifts."""
@@ -55,15 +60,13 @@ class _Table:
 
     def weights(self, transform: Transform) -> Array:
         near = [p for p in self.panels if transform.matters(p.start)]
-        return np.hstack([transform.weights(p.start, p.length) for p in near])
+        return np.concatenate([transform.weights(p.start, p.length).T for p in near]).T
 
 
 def _apply(weights: Array, values: Array) -> Array:
     """Complex weights (s, node) on the first nodes of the values."""
     flat = values[: weights.shape[1]].reshape(weights.shape[1], -1)
-    product = np.ascontiguousarray(weights.real) @ flat + 1j * (
-        np.ascontiguousarray(weights.imag) @ flat
-    )
+    product = (flat.T @ np.ascontiguousarray(weights.T).view(float)).view(complex).T
     return product.reshape(len(weights), *values.shape[1:])
 
 
@@ -74,32 +77,35 @@ class Equation:
         self.kernels, self.job = kernels, kernels.job
         self.weights = start_of(self.job.model).weights
         self.tables: dict[int, _Table] = {}
-        fresh = np.unique(kernels.starts[0])
+        fresh, index = np.unique(kernels.starts[0], return_inverse=True)
+        inflow = np.bincount(index, self.weights)
         while len(fresh):
             if len(self.tables) + len(fresh) > most:
                 raise TooManySourcesError
-            for number in fresh:
-                self.tables[int(number)] = _Table(kernels, int(number))
+            for number, visits in zip(fresh, inflow):
+                self.tables[int(number)] = _Table(kernels, int(number), visits)
                 progress(0.8 * len(self.tables) / (len(self.tables) + 2 * len(fresh)))
             self.sources = np.array(sorted(self.tables))
             self.ordered = [self.tables[number] for number in self.sources]
-            visits, fresh = self._explore()
+            visits, fresh, inflow = self._explore()
         frequencies = np.array([table.frequency for table in self.ordered])
-        self.frequency = float(frequencies[visits >= 1e-3 * min(1, visits.max())].max())
+        self.frequency = float(frequencies[visits >= 1e-2 * min(1, visits.max())].max())
         self.chunk = int(np.clip(5e6 / len(self.sources) ** 2, 1, 2000))
 
-    def _explore(self) -> tuple[Array, Array]:
-        """The visits to each source within about t_max, and the new sources that they lead to."""
-        transform = Transform(np.array([1 / max(self.job.t_max, 1e-9) + 0j]))
-        visits = self.solve(transform)[0][0].real
+    def _explore(self) -> tuple[Array, Array, Array]:
+        """The visits to each source; the likeliest of the new sources, and the visits to those."""
+        matrix = np.zeros((len(self.sources),) * 2)
+        for i, table in enumerate(self.ordered):
+            known, place = self._known(table)
+            matrix[place, i] = -table.onward[known]
+            matrix[i, i] += table.leaving - matrix[:, i].sum()
+        visits = np.linalg.solve(matrix, self.inject(np.ones(len(self.weights))))
         targets = np.concatenate([table.targets for table in self.ordered])
-        inflow = [
-            count * _apply(table.weights(transform), table.rates)[0, 0].real
-            for count, table in zip(visits, self.ordered)
-        ]
+        flows = np.concatenate([count * table.onward for count, table in zip(visits, self.ordered)])
         reached, index = np.unique(targets, return_inverse=True)
-        total = np.bincount(index, np.concatenate(inflow), len(reached))
-        return visits, np.setdiff1d(reached[total > _NEGLIGIBLE], self.sources)
+        inflow = np.bincount(index, flows, len(reached)) * ~np.isin(reached, self.sources)
+        chosen = inflow > max(_NEGLIGIBLE, inflow.max(initial=0) / 10)
+        return visits, reached[chosen], inflow[chosen]
 
     def _known(self, table: _Table) -> tuple[Array, Array]:
         """Which of a table's targets are sources here, and their places."""

@@ -1,5 +1,6 @@
 """exp(−i H_eff τ) on a grid: by diagonalising H_eff, or by stepping where that is cheaper."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy.integrate
 import scipy.linalg
 
 from ..._types import Array
+from ...builder.grid import squared
 from ...builder.operators import Operators
 from .route import Orbit
 
@@ -38,9 +40,19 @@ class Evolution:
             return None
         frame = self.operators.frame
         exponents, vectors = scipy.linalg.eig(frame.generator(), check_finite=False)
-        modes = frame.leave(vectors.T.reshape(-1, *frame.shape)).reshape(vectors.shape)
+        order = np.argsort(exponents.imag)  # by energy, so that a packet fills one stretch of them
+        modes = frame.leave(vectors.T[order].reshape(-1, *frame.shape)).reshape(vectors.shape)
         inverse = np.linalg.inv(modes)
-        return (exponents, modes, inverse) if np.abs(inverse).max() < 1e5 else None
+        return (exponents[order], modes, inverse) if np.abs(inverse).max() < 1e10 else None
+
+    @cached_property
+    def _heard(self) -> Array | None:
+        """Each mode's overlaps with the detectors, where that is no large matrix."""
+        assert self.modes is not None
+        bank, size = self.operators.bank, self.operators.size
+        if size * bank.rates.size > 2e7:
+            return None
+        return bank.overlaps(self.modes[1].reshape(size, *self.operators.shape)).reshape(size, -1)
 
     @property
     def noise(self) -> float:
@@ -50,18 +62,50 @@ class Evolution:
         return 1e-8 if len(self.operators.shape) == 1 else 1e-6
 
     def orbit(self, psi: Array) -> Orbit:
+        parts = self._in_modes(psi, 1e-14)
+        if parts is None:
+            return _Stepper(self.operators, psi, max(self.noise / 10, 1e-10))
+        return lambda waits: self._on_grid(*parts(waits))
+
+    def watched(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, Array]]:
+        """An orbit that also gives the detectors' rates, and drops amplitudes below `faint`."""
+        bank, parts = self.operators.bank, self._in_modes(psi, faint)
+        orbit = self.orbit(psi) if parts is None or self._heard is None else None
+
+        def look(waits: Array) -> tuple[Array, Array]:
+            if orbit is not None:
+                states = orbit(waits)
+                return states, bank.site_rates(states).reshape(len(waits), -1)
+            assert parts is not None
+            assert self._heard is not None
+            amplitudes, span = parts(waits)
+            rates = bank.rates.ravel() * squared(amplitudes @ self._heard[span])
+            return self._on_grid(amplitudes, span), rates
+
+        return look
+
+    def _on_grid(self, amplitudes: Array, span: slice) -> Array:
+        assert self.modes is not None
+        return (amplitudes @ self.modes[1][span]).reshape(-1, *self.operators.shape)
+
+    def _in_modes(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, slice]] | None:
+        """From waits to the amplitudes of the stretch of modes that matters. None if the modes
+        would cancel so much that digits are lost."""
         if self.modes is None:
-            return _Stepper(self.operators, psi, self.noise / 10)
-        exponents, modes, inverse = self.modes
-        weights = psi.ravel() @ inverse
+            return None
+        exponents, weights = self.modes[0], psi.ravel() @ self.modes[2]
+        if np.linalg.norm(weights) > 1e4:
+            return None
 
-        def orbit(waits: Array) -> Array:
-            alive = np.abs(weights) * np.exp(exponents.real * waits[0]) > 1e-14
-            parts = weights[alive] * np.exp(np.outer(waits, exponents[alive]))
-            parts[np.abs(parts) < 1e-100] = 0  # no slow denormals
-            return (parts @ (modes if alive.all() else modes[alive])).reshape(-1, *psi.shape)
+        def parts(waits: Array) -> tuple[Array, slice]:
+            sizes = np.abs(weights) * np.exp(exponents.real * waits[0])
+            alive = np.flatnonzero(sizes >= faint * sizes.max())
+            span = slice(alive[0], alive[-1] + 1)
+            decays = np.outer(waits, exponents[span])
+            np.maximum(decays.real, -200, out=decays.real)  # no slow denormals
+            return weights[span] * np.exp(decays), span
 
-        return orbit
+        return parts
 
 
 class _Stepper:

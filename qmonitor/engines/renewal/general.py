@@ -52,20 +52,20 @@ class GeneralRoute(Kernels):
         component = number - bank.rates.size
         return bank.state(number) if component < 0 else self.operators.ket(component)
 
-    def source(self, number: int) -> Source:
+    def source(self, number: int, slack: float = 1) -> Source:
         operators, psi = self.operators, self.ket(number)
-        orbit, active = self.evolution.orbit(psi), operators.bank.sites.active
+        orbit = self.evolution.watched(psi, slack * self.tolerance / 2)
+        active = operators.bank.sites.active
         shifts = np.zeros(len(active), int)
 
         def look(waits: Array) -> Kernel:
-            states = orbit(waits)
-            rates = operators.bank.site_rates(states).reshape(len(waits), -1)
+            states, rates = orbit(waits)
             rates = rates if rates.shape[1] == len(active) else rates[:, active]
             survival = squared(states).reshape(len(waits), -1).sum(axis=1)
             rows = operators.meter.kets(states, rates.sum(axis=1))
             return Kernel(survival, rows, active, shifts, rates)
 
-        return Source(look, operators.energy_spread(psi))
+        return Source(look, operators.energy_spread(psi), slack)
 
     def labels(self, sources: Array, shifts: Array) -> Array:
         return self.operators.bank.sites.labels(sources)

@@ -35,6 +35,7 @@ class Panel(NamedTuple):
 class Source(NamedTuple):
     look: Callable[[Array], Kernel]
     frequency: float  # the spread of its energy
+    slack: float  # how many times the tolerance its errors may be, if it is rarely visited
 
 
 class Kernels:
@@ -56,14 +57,14 @@ class Kernels:
         """The source and the shift of each component of the initial state."""
         raise NotImplementedError
 
-    def source(self, number: int) -> Source:
+    def source(self, number: int, slack: float = 1) -> Source:
         raise NotImplementedError
 
     def labels(self, sources: Array, shifts: Array) -> Array:
         """(n, x or k, axis) of the detectors."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         """An error is made anew at every click, so many clicks call for finer tables."""
         clicks = max(self.rate * self.job.t_max, 1)
@@ -73,7 +74,7 @@ class Kernels:
         return 1 / max(self.rate / 12, frequency / 4, 1e-6)
 
     def table(self, source: Source, horizon: float) -> Iterator[Panel]:
-        columns, tolerance = self.job.columns, self.tolerance
+        columns, tolerance = self.job.columns, self.tolerance * source.slack
 
         def look(waits: Array, length: float) -> Sample[Kernel]:
             kernel = source.look(waits)

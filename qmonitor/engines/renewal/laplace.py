@@ -39,8 +39,8 @@ class Transform:
     def weights(self, start: float, length: float) -> Array:
         """(s, node): the transform of a panel is this times its values."""
         if length not in self._by_length:
-            self._by_length[length] = length / 2 * _moments(self.s * length / 2) @ COEFFICIENTS
-        return np.exp(-self.s * start)[:, None] * self._by_length[length]
+            self._by_length[length] = length / 2 * COEFFICIENTS.T @ _moments(self.s * length / 2).T
+        return (np.exp(-self.s * start) * self._by_length[length]).T
 
 
 def _moments(w: Array) -> Array:

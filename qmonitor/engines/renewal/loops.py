@@ -14,19 +14,20 @@ CELLS = 64
 MISSING, END = -1, -2  # in place of a panel's number: not made yet; there is none
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to keep it in
         return numba.njit(**options)(function)
 
 
-def padded(width: int) -> int:
-    return -(-width // 4) * 4
+def inlined(function: Callable[..., Any]) -> Any:
+    """A call would count references to its arrays, and that costs more than the work."""
+    return compiled(function, forceinline=True, _nrt=False)
 
 
-@compiled
+@inlined
 def _polynomial(powers: Array, row: int, z: float) -> float:
     """Horner's rule, as four chains that the processor can run side by side."""
     z2 = z * z
@@ -37,7 +38,7 @@ def _polynomial(powers: Array, row: int, z: float) -> float:
     return a + b * z + (c + d * z) * z2
 
 
-@compiled
+@inlined
 def _crossing(survival: Array, panel: int, level: float) -> float:
     """Where in the panel, from 0 to 1, the survival falls to the level."""
     cell, step = 0, CELLS // 2
@@ -59,9 +60,23 @@ def _crossing(survival: Array, panel: int, level: float) -> float:
     return (cell + (y if 0 <= y <= 1 else low)) / CELLS
 
 
+@inlined
+def _cubic(rows: Array, index: int, y: float) -> float:
+    """Flat arrays and unsigned indices spare the arithmetic of shapes and of wrapping around."""
+    i, one = np.uint64(4 * index), np.uint64(1)
+    return rows[i] + y * rows[i + one] + y * y * (rows[i + one + one] + y * rows[i + np.uint64(3)])
+
+
+@inlined
+def _count(totals: Array, index: int, value: float) -> None:
+    i = np.uint64(3 * index)
+    totals[i] += value
+    totals[i + np.uint64(1)] += value * value
+
+
 @functools.cache
 def chain_walker(width: int, coordinates: int) -> Any:
-    """The loop for rows of one width: a fixed width lets the compiler use vector instructions."""
+    """The loop for rows of one width: a fixed width lets the compiler unroll it."""
 
     def walk(
         random: np.random.Generator, starts: Array, times: Array, period: float,
@@ -79,7 +94,6 @@ def chain_walker(width: int, coordinates: int) -> Any:
             cursor[4],
         )
         t, level, lacking, t_max = clock[0], clock[1], MISSING, times[-1]
-        row = np.zeros(width)
         while number < len(starts) and filled < len(clicks):
             if source == MISSING:
                 source, shift, moment, t = starts[number, 0], starts[number, 1], 0, 0.0
@@ -98,33 +112,33 @@ def chain_walker(width: int, coordinates: int) -> Any:
             click = t + spans[panel, 0] + place * spans[panel, 1]
             ends = click >= t_max * (1 - 1e-15)
 
-            x = period * shift
+            x, start, scale = period * shift, spans[head, 0], CELLS / spans[head, 1]
             while moment < len(times) and (ends or times[moment] < click):
-                wait = times[moment] - t
-                while wait > spans[head, 0] + spans[head, 1] and head != panel:
+                y = (times[np.uint64(moment)] - t - start) * scale
+                if y > CELLS and head != panel:
                     head = links[head, 0]
-                y = (wait - spans[head, 0]) / spans[head, 1] * CELLS
+                    start, scale = spans[head, 0], CELLS / spans[head, 1]
+                    continue
                 cell = min(int(y), CELLS - 1)
-                y -= cell
-                cubic, total = rows[head, cell], totals[moment]
-                for q in range(width):
-                    row[q] = cubic[0, q] + y * (cubic[1, q] + y * (cubic[2, q] + y * cubic[3, q]))
-                row[coordinates] += x * (2 * row[0] + x)
-                row[0] += x
-                for q in range(width):
-                    total[0, q] += row[q]
-                    total[1, q] += row[q] * row[q]
+                y, at, to = y - cell, (head * CELLS + cell) * width, moment * width
                 for q in range(coordinates):
-                    total[2, q] += row[q] * row[q + coordinates]
+                    first, second = _cubic(rows, at + q, y), _cubic(rows, at + q + coordinates, y)
+                    if q == 0:
+                        first, second = first + x, second + x * (2 * first + x)
+                    _count(totals, to + q, first)
+                    _count(totals, to + q + coordinates, second)
+                    totals[np.uint64(3 * (to + q) + 2)] += first * second
+                for q in range(2 * coordinates, width):
+                    _count(totals, to + q, _cubic(rows, at + q, y))
                 moment += 1
 
             level = -1.0
             if ends:
                 number, source = number + 1, MISSING
                 continue
-            first, stop, z = links[panel, 1], links[panel, 2], 2 * place - 1
-            left, target = random.random() * _polynomial(rates, first, z), first + 1
-            for i in range(first + 1, stop):
+            total, stop, z = links[panel, 1], links[panel, 2], 2 * place - 1
+            left, target = random.random() * _polynomial(rates, total, z), total + 1
+            for i in range(total + 1, stop):
                 left -= _polynomial(rates, i, z)
                 if left < 0:
                     target = i

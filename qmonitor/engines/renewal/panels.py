@@ -29,6 +29,11 @@ def interpolation(z: Array) -> Array:
     return legendre.legvander(z, ORDER - 1) @ COEFFICIENTS
 
 
+def discounted(start: float, length: float, rate: float) -> Array:
+    """The weights of a panel's nodes in the integral of a function times exp(−rate × wait)."""
+    return length / 2 * _WEIGHTS * np.exp(-rate * (start + length * (NODES + 1) / 2))
+
+
 def panels(
     look: Callable[[Array, float], Sample[T]], first: float, horizon: float, tolerance: float
 ) -> Iterator[tuple[float, float, T]]:
