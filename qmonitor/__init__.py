@@ -7,32 +7,54 @@ from ._limits import TooLargeError, TruncationWarning
 from ._version import __version__
 from .analysis import escape, first_click, retardation
 from .builder import Grid, System
-from .model import SIGMA, Detectors, Gaussian, Harmonic, Lattice, Model
+from .model import (
+    SIGMA,
+    AfterFirstClick,
+    Cutoff,
+    Detectors,
+    Filters,
+    Gaussian,
+    Harmonic,
+    Lattice,
+    Mixture,
+    Model,
+    Superposition,
+    Vortex,
+    Wavefunction,
+)
 from .results import Clicks, Readout, compare
 from .solve import mcsolve, mesolve
 
 if TYPE_CHECKING:
-    from . import plot
+    from . import paper, plot
 
 __all__ = [
     "SIGMA",
+    "AfterFirstClick",
     "Clicks",
+    "Cutoff",
     "Detectors",
+    "Filters",
     "Gaussian",
     "Grid",
     "Harmonic",
     "Lattice",
+    "Mixture",
     "Model",
     "Readout",
+    "Superposition",
     "System",
     "TooLargeError",
     "TruncationWarning",
+    "Vortex",
+    "Wavefunction",
     "__version__",
     "compare",
     "escape",
     "first_click",
     "mcsolve",
     "mesolve",
+    "paper",
     "plot",
     "retardation",
 ]

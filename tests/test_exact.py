@@ -19,15 +19,21 @@ from .systems import (
 )
 
 
+def reference(name, engine):
+    if (name, engine) == ("filters", "renewal"):
+        pytest.skip("the renewal engine refuses filters")
+    return REFERENCE[name]
+
+
 @pytest.mark.parametrize("name", REFERENCE)
 def test_ensemble_matches_reference(name, engine):
-    model, times, expected = REFERENCE[name]
+    model, times, expected = reference(name, engine)
     assert_values(mesolve(model, times, engine=engine), expected)
 
 
 @pytest.mark.parametrize("name", REFERENCE)
 def test_sample_matches_reference(name, engine):
-    model, times, expected = REFERENCE[name]
+    model, times, expected = reference(name, engine)
     sample = mcsolve(model, times, 400 if engine == "qutip" else 200_000, engine=engine)
     assert_sampled(sample, expected)
 

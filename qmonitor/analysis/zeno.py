@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._display import Table, Tabular
-from ..model import Detectors, Gaussian, Model
+from ..model import Detectors, Filters, Gaussian, Model
 from ..model.detectors import extent, index_range, listed, spacings
 from ..model.model import describe
 from ..solve import mesolve
@@ -82,6 +82,11 @@ def escape(model: Model, horizon: float = 20) -> Escape:
 
 def _only_site(model: Model) -> list:
     detectors = model.detectors
+    if isinstance(detectors, Filters):
+        raise ValueError(
+            "model must have one projector, got Filters: their clicks do not reset the state, so "
+            "the waits are not alike; count the clicks of mcsolve instead"
+        )
     box = extent(detectors, model.dimension)
     if isinstance(detectors, Detectors):
         single = len(listed(detectors)[0]) == 1
@@ -124,7 +129,8 @@ def retardation(model: Model, window: tuple[float, float] = (4, 8)) -> Retardati
     if model.dimension != 1:
         raise ValueError("model must be in one dimension for retardation; in two, fit readout.mean")
     times = np.linspace(ends[0], ends[1], 401)
-    result = mesolve(model, np.union1d(0, times), engine="renewal", progress=False)
+    engine = "qutip" if isinstance(model.detectors, Filters) else "renewal"
+    result = mesolve(model, np.union1d(0, times), engine=engine, progress=False)
     x = result.readout.mean["x"][-len(times) :] - result.mean["x"][0]
     if np.isnan(x).any():
         raise ValueError(

@@ -8,7 +8,7 @@ from .operators import Operators
 
 class Band:
     def __init__(self, operators: Operators) -> None:
-        axis, bank, self.size = operators.axes[0], operators.bank, operators.size
+        axis, bank, self.size = operators.axes[0], operators.projectors, operators.size
         self.rates = bank.rates
         x, k = bank.sites.places[0].T
         _, first, self._column = np.unique(x, return_index=True, return_inverse=True)

@@ -6,11 +6,14 @@ Kronecker product, and is never formed. States are arrays psi[..., x] or psi[...
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._types import Array
+from ..model.detectors import AnyDetectors, Filters
 from ..model.states import packet
 from .grid import Axis, along, along_each, squared
 from .sites import Sites
@@ -103,10 +106,11 @@ class Projectors:
         """The normalised state after a click."""
         return self.state(flat)
 
-    def matrix(self, flat: int) -> Array:
-        """The collapse operator."""
-        ket = self.state(flat).ravel()
-        return math.sqrt(self.rates.flat[flat]) * np.outer(ket, ket.conj())
+    def matrix(self, flat: int) -> Any:
+        """The collapse operator, as a sparse matrix."""
+        ket = self.state(flat).reshape(-1, 1)
+        ket = sparse.csr_array(ket * (np.abs(ket) > 1e-10))
+        return math.sqrt(self.rates.flat[flat]) * ket @ ket.conj().T
 
 
 def pick(weights: Array, uniform: float) -> tuple[int, float]:
@@ -116,3 +120,44 @@ def pick(weights: Array, uniform: float) -> tuple[int, float]:
     index = min(int(total.searchsorted(target, side="right")), int(total.argmax()))
     below = total[index - 1] if index else 0.0
     return index, (target - below) / max(total[index] - below, 1e-300)
+
+
+class Filtering:
+    """Filters multiply the wavefunction by an envelope: one matrix of them for each axis."""
+
+    def __init__(self, sites: Sites, axes: list[Axis], sigma: float) -> None:
+        self.sites, self.rates = sites, sites.rates
+        self.envelopes = [
+            packet(np.minimum(np.abs(axis.x[:, None] - places[:, 0]), 18 * sigma), 0, 0, sigma).real
+            for axis, places in zip(axes, sites.places)
+        ]
+        self.total = along_each([e**2 for e in self.envelopes], self.rates)  # ΣC†C
+
+    def loss(self, psi: Array) -> Array:
+        return self.total * psi
+
+    def site_rates(self, psi: Array) -> Array:
+        return self.density_rates(squared(psi))
+
+    def density_rates(self, density: Array) -> Array:
+        return self.rates * along_each([e.T**2 for e in self.envelopes], density)
+
+    def choose(self, psi: Array, uniform: float) -> int:
+        return pick(self.site_rates(psi).ravel(), uniform)[0]
+
+    def _envelope(self, flat: int) -> Array:
+        indices = np.unravel_index(flat, self.rates.shape)
+        return reduce(np.multiply.outer, (e[:, i] for e, i in zip(self.envelopes, indices)))
+
+    def collapse(self, psi: Array, flat: int) -> Array:
+        psi = self._envelope(flat) * psi
+        return psi / np.linalg.norm(psi)
+
+    def matrix(self, flat: int) -> Any:
+        return sparse.diags_array(math.sqrt(self.rates.flat[flat]) * self._envelope(flat).ravel())
+
+
+def bank_of(detectors: AnyDetectors, sites: Sites, axes: list[Axis]) -> Projectors | Filtering:
+    if isinstance(detectors, Filters):
+        return Filtering(sites, axes, detectors.sigma)
+    return Projectors.on_grid(sites, axes, detectors.sigma)

@@ -5,19 +5,20 @@ detectors alone. A 2D potential that is not a sum V(x) + V(y) leaves a residual 
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from .._types import Array
-from .bank import Projectors
+from .bank import Filtering, Projectors
 from .grid import Axis, along
 
 
 class Frame:
     """H = `energies` + a residual, and the detectors, in the eigenbasis."""
 
-    def __init__(self, axes: list[Axis], potential: Array, bank: Projectors) -> None:
+    def __init__(self, axes: list[Axis], potential: Array, bank: Projectors | Filtering) -> None:
         self.axes, self.shape = axes, potential.shape
         parts, residual = _separate(potential)
         self.levels: list[Array] = []
@@ -31,8 +32,13 @@ class Frame:
                 self.levels.append(levels)
                 self._bases.append((vectors.conj().T, vectors))
         self.energies = np.asarray(sum(np.ix_(*self.levels)))
-        self.bank = bank.rotated([partial(self._enter, n, axis=-1) for n in range(len(axes))])
-        self.on_grid = None if residual is None else -1j * residual
+        # Projectors are as cheap in any basis. Filters stay on the grid, with the residual.
+        self.on_grid: Any = None if residual is None else -1j * residual
+        self.bank = bank
+        if isinstance(bank, Projectors):
+            self.bank = bank.rotated([partial(self._enter, n, axis=-1) for n in range(len(axes))])
+        else:
+            self.on_grid = -0.5 * bank.total + (0 if self.on_grid is None else self.on_grid)
 
     def _enter(self, number: int, psi: Array, axis: int) -> Array:
         basis = self._bases[number]
@@ -57,11 +63,21 @@ class Frame:
 
     def coupling(self, psi: Array) -> Array:
         """The rest of −i H_eff psi, once the energies are taken out."""
+        if isinstance(self.bank, Filtering):
+            return self.enter(self.on_grid * self.leave(psi))
         change = self.bank.loss(psi)
         change *= -0.5
         if self.on_grid is not None:
             change += self.enter(self.on_grid * self.leave(psi))
         return change
+
+    def click(self, psi: Array, uniform: float) -> tuple[int, Array]:
+        """The flat index of a detector, drawn by its rate, and the state that its click leaves."""
+        on_grid = isinstance(self.bank, Filtering)
+        psi = self.leave(psi) if on_grid else psi
+        flat = self.bank.choose(psi, uniform)
+        psi = self.bank.collapse(psi, flat)
+        return flat, self.enter(psi) if on_grid else psi
 
     def generator(self) -> Array:
         """−i H_eff as a matrix."""

@@ -49,9 +49,9 @@ class Columns:
         named = dict(zip(self.coordinates, (rows[:, self.first] + origin.ravel()).T))
         return named | {name: rows[:, i] for name, i in self.others.items()}
 
-    def variances(self, rows: Array) -> Array:
-        """(time, coordinate)."""
-        return np.maximum(rows[:, self.second] - rows[:, self.first] ** 2, 0)
+    def spreads(self, rows: Array) -> dict[str, Array]:
+        variances = np.maximum(rows[:, self.second] - rows[:, self.first] ** 2, 0)
+        return dict(zip(self.coordinates, np.sqrt(variances).T))
 
 
 class Meter:

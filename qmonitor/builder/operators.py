@@ -11,7 +11,7 @@ from .._types import Array
 from ..model import Gaussian, Lattice, Model
 from ..model.model import trap_frequency
 from ..model.states import Pure
-from .bank import Projectors
+from .bank import Filtering, Projectors, bank_of
 from .edges import edge_weights, inner_box
 from .frame import Frame
 from .grid import Grid, axes_of, box_of, spread
@@ -64,10 +64,16 @@ class Operators:
         return sample_potential(self.model, self.axes).values
 
     @cached_property
-    def bank(self) -> Projectors:
+    def bank(self) -> Projectors | Filtering:
         detectors = self.model.detectors
         sites = sites_in(detectors, inner_box(self.model, self.grid))
-        return Projectors.on_grid(sites, self.axes, detectors.sigma)
+        return bank_of(detectors, sites, self.axes)
+
+    @property
+    def projectors(self) -> Projectors:
+        """The bank, for work that filters never reach."""
+        assert isinstance(self.bank, Projectors)
+        return self.bank
 
     @cached_property
     def frame(self) -> Frame:

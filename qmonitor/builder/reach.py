@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from .._types import Array
-from ..model import Detectors, Lattice, Model
+from ..model import Cutoff, Detectors, Filters, Lattice, Model
 from ..model.detectors import extent, listed, spacings
 from ..model.functions import on_mesh
 from ..model.model import trap_frequency
@@ -68,12 +68,18 @@ class _Kicks:
         self.widths, self.clicks = widths(detectors), clicks
         self.omega = trap_frequency(model)
         self.row_spacing = 0.0
+        self.kick = self.widths * np.sqrt(2)  # its standard deviations in x and k
         self.gamma = self.total_rate = self.mean_rate = self.hop_rate = 0.0
         self.extent = np.zeros((2, dimension, 2))
         if near is None:
             return
         sites = sites_in(detectors, near, most=201 if dimension == 1 else 15)
         self.gamma = float(sites.rates.max(initial=0))
+        if isinstance(detectors.gamma, Cutoff) and len(
+            sites.active
+        ):  # the sample may miss its peak
+            k = np.clip(0, near[1, :, 0], near[1, :, 1])
+            self.gamma = detectors.gamma(None, tuple(k))
         if not self.gamma:
             return
         if isinstance(detectors, Detectors):
@@ -83,9 +89,25 @@ class _Kicks:
             self.mean_rate = self.total_rate
             return
         self.extent = extent(detectors, dimension)
-        self._count_lattice(detectors, dimension)
+        if isinstance(detectors, Filters):
+            self._count_filters(detectors, dimension)
+        else:
+            self._count_lattice(detectors, dimension)
+
+    def _count_filters(self, filters: Filters, dimension: int) -> None:
+        self.kick = self.widths * [0, 1]
+        self.extent = np.full_like(self.extent, np.inf) * [-1, 1]  # a filter resets nothing
+        line = (
+            _theta(np.sqrt(2) * filters.spacing / filters.sigma)
+            / np.sqrt(2 * np.pi)
+            / filters.sigma
+        )
+        self.total_rate = self.mean_rate = self.hop_rate = filters.gamma * line**dimension
 
     def _count_lattice(self, lattice: Lattice, dimension: int) -> None:
+        if isinstance(lattice.gamma, Cutoff):
+            last = lattice.gamma.k_cut * np.sqrt(20 + np.log1p(self.gamma))
+            self.extent[1] = np.clip(self.extent[1], -last, last)
         steps = spacings(lattice) / self.widths
         lines = np.diff(self.extent)[..., 0] / spacings(lattice)[:, None] + 1
         density = np.minimum(2 * np.sqrt(np.pi) / steps[:, None], lines)
@@ -112,7 +134,7 @@ class _Kicks:
         rate = min(self.mean_rate, _FRESH_RATE * max(1, self.omega or 1) + 1.1 * self.hop_rate)
         counts = np.minimum(max(rate, self.hop_rate) * times, most)[:, None, None]
         theta = np.geomspace(1e-6, 5, 120)[:, None] / np.maximum(self.widths, np.sqrt(seen) / 4)
-        kicks = counts * np.expm1(theta**2 * self.widths**2)
+        kicks = counts * np.expm1(theta**2 * self.kick**2 / 2)
         if self.row_spacing > 2 * self.widths[1]:
             kicks[..., 1] = times[:, None] * self._row_hops(theta[:, 1])
         return np.maximum(first, ((theta**2 * seen / 2 + kicks + odds) / theta).min(axis=1))
@@ -152,7 +174,7 @@ def _boxes(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
     if kicks.omega is None:
         return _by_energy(model, blob, times, kicks)
     boxes = _by_orbit(blob, times, kicks.omega, kicks.stray(blob, times))
-    if kicks.gamma and kicks.clicks:
+    if kicks.gamma and kicks.clicks and np.isfinite(kicks.extent).any():
         _stop_at_last_detector(boxes, blob, times, kicks)
     return boxes
 

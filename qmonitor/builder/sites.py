@@ -9,7 +9,9 @@ from scipy.spatial import KDTree
 from .._limits import require_memory
 from .._types import Array
 from ..model.detectors import (
+    AnyDetectors,
     Detectors,
+    Filters,
     Lattice,
     extent,
     index_range,
@@ -54,12 +56,12 @@ class Sites:
         return np.where(close & (self.rates.flat[flat] > 0), flat, -1)
 
 
-def widths(detectors: Lattice | Detectors) -> Array:
+def widths(detectors: AnyDetectors) -> Array:
     """A detector's standard deviations in x and in k."""
     return np.array([detectors.sigma, 0.5 / detectors.sigma])
 
 
-def sites_in(detectors: Lattice | Detectors, box: Array, most: int | None = None) -> Sites:
+def sites_in(detectors: AnyDetectors, box: Array, most: int | None = None) -> Sites:
     """The detectors in a box. With `most`, a sample of at most that many values a coordinate."""
     if isinstance(detectors, Detectors):
         return _listed_in(detectors, box)
@@ -85,7 +87,7 @@ def sites_in(detectors: Lattice | Detectors, box: Array, most: int | None = None
     return Sites(places, rates_at(detectors, labels[:, 0], labels[:, -1]).reshape(shape))
 
 
-def count_places(detectors: Lattice | Detectors, box: Array) -> Array:
+def count_places(detectors: AnyDetectors, box: Array) -> Array:
     """The number of places on each axis, without listing a lattice's."""
     if isinstance(detectors, Detectors):
         return np.array(_listed_in(detectors, box).rates.shape, float)
@@ -93,9 +95,9 @@ def count_places(detectors: Lattice | Detectors, box: Array) -> Array:
     return np.maximum(bounds[..., 1] - bounds[..., 0] + 1, 0).prod(axis=0)
 
 
-def _index_bounds(lattice: Lattice, box: Array) -> Array:
+def _index_bounds(lattice: Lattice | Filters, box: Array) -> Array:
     if lattice.gamma == 0:
-        return np.ones_like(box) * [1, 0]
+        return np.ones_like(box[: len(spacings(lattice))]) * [1, 0]
     return np.array(
         [
             [index_range(max(a[0], b[0]), min(a[1], b[1]), spacing) for a, b in zip(own, given)]

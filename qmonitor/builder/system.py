@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._display import Table, Tabular
 from .._types import Array
-from ..model import Model
+from ..model import Filters, Model
 from ..model.labels import public_labels
 from .edges import choose_grid
 from .grid import Grid
@@ -49,10 +49,10 @@ class System(Tabular):
     def c_ops(self) -> list["Qobj"]:
         """The collapse operators of the detectors on the grid, leaving out those of rate 0."""
         operators = self._operators
-        sigma = self.model.detectors.sigma
-        support = math.prod(min(a.points, 26 * sigma / a.dx + 1) for a in operators.axes)
+        sigma, filters = self.model.detectors.sigma, isinstance(self.model.detectors, Filters)
+        support = math.prod(min(a.points, 19 * sigma / a.dx + 1) for a in operators.axes)
         operators.require(
-            20 * operators.places.prod() * support**2 + 32 * operators.size**2,
+            20 * operators.places.prod() * (operators.size if filters else support**2),
             "Listing the collapse operators",
             "qmonitor's own solvers do not need the list. " + SMALLER,
         )

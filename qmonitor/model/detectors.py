@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,31 @@ from .functions import as_points, evaluate_real
 from .states import SIGMA
 
 _SLACK = 1e-9  # in spacings: the end of a range counts as a site despite rounding
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    r"""The rate $\gamma_0 \exp(-k^2 / k_\mathrm{cut}^2)$: detectors that miss a fast particle.
+
+    Args:
+        gamma0: The rate at k = 0.
+        k_cut: The momentum at which it has fallen by a factor e.
+    """
+
+    gamma0: float
+    k_cut: float
+
+    def __post_init__(self) -> None:
+        check.assign(
+            self,
+            gamma0=check.non_negative("gamma0", self.gamma0),
+            k_cut=check.positive("k_cut", self.k_cut),
+        )
+
+    def __call__(self, x: Any, k: Any) -> Any:
+        """The rate at the momentum k: a number, an array of them, or a tuple (kx, ky)."""
+        square = sum(np.square(part) for part in (k if isinstance(k, tuple) else (k,)))
+        return self.gamma0 * np.exp(-square / self.k_cut**2)
 
 
 @dataclass(frozen=True)
@@ -83,6 +108,40 @@ class Detectors:
         )
 
 
+@dataclass(frozen=True)
+class Filters:
+    r"""Gaussian filters at every $x_m = m D$. They read position alone.
+
+    $$C_m = \sqrt\gamma\,(2\pi\sigma^2)^{-1/4} \exp\left(-(x - x_m)^2 / 4\sigma^2\right)$$
+
+    A click multiplies the wavefunction by this, so it keeps a memory of the state before.
+
+    Args:
+        spacing: D.
+        gamma: The strength. Dense filters click at the rate gamma / D, or gamma / D² in 2D.
+        sigma: The width.
+        x_range: (low, high), ends included, or one pair for each axis. None is endless.
+    """
+
+    spacing: float
+    gamma: float
+    sigma: float = SIGMA
+    x_range: Ranges | None = None
+
+    def __post_init__(self) -> None:
+        spacing = check.positive("spacing", self.spacing)
+        check.assign(
+            self,
+            spacing=spacing,
+            gamma=check.non_negative("gamma", self.gamma),
+            sigma=check.positive("sigma", self.sigma),
+            x_range=_site_range("x_range", self.x_range, spacing),
+        )
+
+
+AnyDetectors: TypeAlias = Lattice | Detectors | Filters
+
+
 def _site_range(name: str, value: Any, spacing: float) -> Ranges | None:
     if value is None:
         return None
@@ -102,9 +161,9 @@ def index_range(low: float, high: float, spacing: float) -> tuple[float, float]:
     return float(np.ceil(low / spacing - _SLACK)), float(np.floor(high / spacing + _SLACK))
 
 
-def spacings(lattice: Lattice) -> Array:
-    """(Dx, Dk)."""
-    return np.broadcast_to(lattice.spacing, 2)
+def spacings(lattice: Lattice | Filters) -> Array:
+    """(Dx, Dk), or (Dx,) for filters."""
+    return np.broadcast_to(lattice.spacing, 1 if isinstance(lattice, Filters) else 2)
 
 
 def listed(detectors: Detectors) -> tuple[Array, Array]:
@@ -113,19 +172,21 @@ def listed(detectors: Detectors) -> tuple[Array, Array]:
     return sites, np.broadcast_to(detectors.gamma, len(sites))
 
 
-def extent(detectors: Lattice | Detectors, dimension: int) -> Array:
+def extent(detectors: AnyDetectors, dimension: int) -> Array:
     """The box that holds every site: (x or k, axis, low or high)."""
     if isinstance(detectors, Detectors):
         sites = listed(detectors)[0]
         return np.stack([sites.min(axis=0), sites.max(axis=0)], axis=-1)
-    ranges = [detectors.x_range, detectors.k_range]
+    ranges = [detectors.x_range, getattr(detectors, "k_range", None)]
     return np.array([np.broadcast_to(r or (-np.inf, np.inf), (dimension, 2)) for r in ranges])
 
 
-def rates_at(lattice: Lattice, x: Array, k: Array) -> Array:
+def rates_at(lattice: Lattice | Filters, x: Array, k: Array) -> Array:
     """The rates at lattice sites, given as rows (n, dimension)."""
     if not callable(lattice.gamma):
         return np.full(len(x), lattice.gamma)
+    if isinstance(lattice.gamma, Cutoff):
+        return lattice.gamma(x, tuple(k.T))
     rates = evaluate_real("gamma", lattice.gamma, as_points(x), as_points(k))
     for i in np.flatnonzero(rates < 0)[:1]:
         raise ValueError(
@@ -136,10 +197,10 @@ def rates_at(lattice: Lattice, x: Array, k: Array) -> Array:
 
 def same_in_every_column(lattice: Lattice) -> bool:
     """Whether a shift by Dx leaves the lattice as it is."""
-    return not callable(lattice.gamma) and bool(np.isinf(extent(lattice, 2)[0]).all())
+    return isinstance(lattice.gamma, float | Cutoff) and bool(np.isinf(extent(lattice, 2)[0]).all())
 
 
-def uniform_rate(detectors: Lattice | Detectors, dimension: int) -> float | None:
+def uniform_rate(detectors: AnyDetectors, dimension: int) -> float | None:
     """Γ, if ΣC†C is that constant to 1e-6: a dense and endless lattice, or no detection at all."""
     if not callable(detectors.gamma) and not np.any(detectors.gamma):
         return 0.0

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks as check
 from .._display import Table
-from .detectors import Detectors, Lattice, listed
+from .detectors import AnyDetectors, Detectors, listed
 from .functions import function_name
 from .potentials import Harmonic
 from .states import SIGMA, State
@@ -32,14 +33,12 @@ class Model:
         potential: None, `Harmonic`, or a real function of x (of x and y in two dimensions).
     """
 
-    detectors: Lattice | Detectors
+    detectors: AnyDetectors
     initial: State
     potential: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        check.instance(
-            "detectors", self.detectors, Lattice | Detectors, "a Lattice, Detectors or Filters"
-        )
+        check.instance("detectors", self.detectors, AnyDetectors, "a Lattice, Detectors or Filters")
         check.instance("initial", self.initial, State, "a state such as Gaussian(x=0, k=5)")
         potential = self.potential
         if potential is not None and (isinstance(potential, type) or not callable(potential)):
@@ -70,6 +69,14 @@ class Model:
 
         return build(self, check.non_negative("t_max", t_max), grid)
 
+    @cached_property
+    def _derived(self) -> dict[str, Any]:
+        """What the builder has worked out from this model, and need not work out again."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self)}
+
     def _rows(self) -> list[list[str]]:
         return [[f.name, describe(getattr(self, f.name))] for f in fields(self)]
 
@@ -83,7 +90,7 @@ class Model:
         return self._table().html()
 
 
-def _own_dimension(detectors: Lattice | Detectors) -> int | None:
+def _own_dimension(detectors: AnyDetectors) -> int | None:
     if isinstance(detectors, Detectors):
         return listed(detectors)[0].shape[-1]
     ranges = [getattr(detectors, name, None) for name in ("x_range", "k_range")]

@@ -95,3 +95,49 @@ class Gaussian(Pure):
 
     def _blobs(self) -> list[Blob]:
         return [Blob(np.atleast_2d(self.x), np.atleast_2d(self.k), self.sigma, 0.5 / self.sigma)]
+
+
+@dataclass(frozen=True)
+class Vortex(Pure):
+    r"""The circular state of the two-dimensional oscillator.
+
+    $$\psi \propto e^{-\omega r^2/2} \left(\sqrt\omega\, r\right)^{|l_z|} e^{i l_z \phi}$$
+
+    Args:
+        lz: The angular momentum, a whole number. Positive is anticlockwise.
+        omega: The oscillator's frequency. The ring's radius is about sqrt(|lz| / omega).
+    """
+
+    lz: int
+    omega: float = 1.0
+
+    def __post_init__(self) -> None:
+        check.assign(
+            self, lz=check.integer("lz", self.lz), omega=check.positive("omega", self.omega)
+        )
+
+    @property
+    def dimension(self) -> int:
+        return 2
+
+    def _amplitude(self, axes: list[Array]) -> Array:
+        x, y = np.ix_(*axes)
+        n, square = abs(self.lz), np.maximum(self.omega * (x**2 + y**2), 1e-300)
+        size = (n * np.log(square) - square - math.lgamma(n + 1)) / 2
+        return np.sqrt(self.omega / np.pi) * np.exp(size + 1j * self.lz * np.arctan2(y, x))
+
+    def _blobs(self) -> list[Blob]:
+        angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+        ring = np.sqrt(abs(self.lz) / self.omega) * np.c_[np.cos(angles), np.sin(angles)]
+        k = np.sign(self.lz) * self.omega * ring[:, ::-1] * [-1, 1]
+        return [Blob(ring, k, SIGMA / np.sqrt(self.omega), SIGMA * np.sqrt(self.omega))]
+
+
+def packets_at(labels: Array, sigma: float) -> list[Pure]:
+    """A `Gaussian` at each of the labels (n, x or k, axis), without checking each again."""
+    states: list[Pure] = []
+    for x, k in labels.tolist():
+        states.append(object.__new__(Gaussian))
+        x, k = (v[0] if len(v) == 1 else tuple(v) for v in (x, k))
+        check.assign(states[-1], x=x, k=k, sigma=sigma)
+    return states

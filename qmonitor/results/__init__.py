@@ -4,6 +4,7 @@ from .clicks import Clicks
 from .comparison import Comparison, compare
 from .readout import Readout
 from .result import EnsembleResult, Result, SampleResult
+from .trajectory import Trajectory
 
 __all__ = [
     "Clicks",
@@ -12,5 +13,6 @@ __all__ = [
     "Readout",
     "Result",
     "SampleResult",
+    "Trajectory",
     "compare",
 ]

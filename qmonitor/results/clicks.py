@@ -1,6 +1,7 @@
 """The record of clicks: all that an experiment would see."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,6 +104,25 @@ class Clicks(Frozen):
         return Readout(
             (edges[1:] + edges[:-1]) / 2, sites, counts / np.diff(edges)[:, None] / ntraj
         )
+
+    def velocities(self, start: Any = None) -> Array:
+        """For each click, Δx/Δt since the click before it in its trajectory.
+
+        Two clicks can come arbitrarily close together, so these have no finite variance.
+
+        Args:
+            start: The position at t = 0, from which first clicks are measured, as in the paper.
+                Without it they get NaN.
+
+        Returns:
+            An array shaped like `x`. It is NaN where no time has passed.
+        """
+        first = np.diff(self.trajectory, prepend=-1) != 0
+        before, since = np.roll(self.x, 1, axis=0), self.t - np.where(first, 0, np.roll(self.t, 1))
+        if start is not None and np.shape(check.point("start", start)) != self.x.shape[1:]:
+            raise ValueError(f"start must have the dimension of the clicks, got {start}")
+        before[first] = np.nan if start is None else start
+        return ((self.x - before).T / np.where(since > 0, since, np.nan)).T
 
     def _table(self) -> Table:
         rows = [

@@ -1,15 +1,17 @@
 """What the solvers return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from .. import _checks as check
 from .._display import Table
 from .._types import Array
 from ..model import Model
-from .clicks import Clicks
+from .clicks import Clicks, labels_of, recorded
 from .frozen import Frozen, span
 from .readout import Readout
+from .trajectory import Trajectory
 
 if TYPE_CHECKING:
     from qutip import Qobj
@@ -89,9 +91,36 @@ class SampleResult(Result):
     clicks: Clicks
     ntraj: int
     seed: int
+    _replay: Callable[[int, Clicks, Array], Trajectory]
     _components: Array  # of the initial state, for each trajectory
     _scatter: Mapping[str, Array]  # the variance over trajectories of each compared quantity
     _bounds: Mapping[str, Array]  # (time, low or high): where a missed trajectory could put it
+
+    def trajectory(self, i: int, times: Any = None) -> Trajectory:
+        """One trajectory, rebuilt from its clicks.
+
+        Args:
+            i: Its number, counted from 0; or from −1, backwards.
+            times: When to report, up to the run's last time. By default the run's own times.
+        """
+        i = check.integer("i", i)
+        if not -self.ntraj <= i < self.ntraj:
+            raise ValueError(f"i must be from 0 to {self.ntraj - 1}, got {i}")
+        times = self.times if times is None else check.times(times)
+        if times[-1] > self.times[-1]:
+            raise ValueError(
+                f"times must end by the run's last, {self.times[-1]:g}, got {times[-1]:g}"
+            )
+        record, i = self.clicks, i % self.ntraj
+        part = slice(*record.trajectory.searchsorted([i, i + 1]))
+        own = recorded(
+            0 * record.trajectory[part],
+            record.t[part],
+            labels_of(record, part),
+            1,
+            float(self.times[-1]),
+        )
+        return self._replay(int(self._components[i]), own, times)
 
     def _name(self) -> str:
         return f"mcsolve ({self.engine}, {self.ntraj:,} trajectories)"

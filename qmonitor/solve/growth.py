@@ -27,7 +27,7 @@ def edge_errors(model: Model, grid: Grid, rows: Array, share: Array | float = 1.
         grid,
         (rows[:, columns.edges] * np.reshape(share, (-1, 1))).reshape(*shape, 2),
         rows[:, columns.first].reshape(shape) + start_of(model).origin,
-        np.sqrt(columns.variances(rows)).reshape(shape),
+        np.transpose(list(columns.spreads(rows).values())).reshape(shape),
     )
 
 

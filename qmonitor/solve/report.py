@@ -13,8 +13,9 @@ from ..builder.start import start_of
 from ..engines import renewal
 from ..engines.job import Batch, Ensemble, Job
 from ..model.model import trap_frequency
-from ..results import EnsembleResult, Readout, SampleResult
+from ..results import Clicks, EnsembleResult, Readout, SampleResult
 from ..results.clicks import recorded
+from .replay import Replay
 
 
 def _common(job: Job, rows: Array, states: Array | None, qutip: Any) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def _common(job: Job, rows: Array, states: Array | None, qutip: Any) -> dict[str
         "grid": job.grid,
         "engine": job.engine,
         "mean": columns.means(rows, start_of(job.model).origin),
-        "std": dict(zip(columns.coordinates, np.sqrt(columns.variances(rows)).T)),
+        "std": columns.spreads(rows),
         "rate": np.maximum(rows[:, columns.rate], 0),
         "states": None if states is None else list(map(job.operators().qobj, states)),
         "qutip": qutip,
@@ -70,18 +71,30 @@ def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
     named = {f"mean_{name}": values for name, values in of_means.items()}
     named |= {f"std_{n}": np.maximum(v, 0) for n, v in zip(columns.coordinates, of_variance.T)}
 
-    numbers = np.repeat(np.arange(ntraj), means.counts)
     return SampleResult(
         **common,
         sem={n: np.sqrt(v / (ntraj if ntraj > 1 else np.nan)) for n, v in of_means.items()},
-        clicks=recorded(numbers, means.t, means.labels, ntraj, job.t_max),
+        clicks=_clicks(job, means),
         ntraj=ntraj,
         seed=seed,
         _density=means.density,
+        _replay=Replay(job.model, job.grid, job.t_max),
         _components=means.components,
         _scatter=named | {"rate": scatter[:, columns.rate]},
         _bounds=_bounds(job, common),
     )
+
+
+def _clicks(job: Job, batch: Batch) -> Clicks:
+    counts, t, labels, opening = batch.counts, batch.t, batch.labels, start_of(job.model).labels
+    if opening is not None:
+        firsts = np.cumsum(counts) - counts
+        t, labels = (
+            np.insert(t, firsts, 0),
+            np.insert(labels, firsts, opening[batch.components], axis=0),
+        )
+        counts = counts + 1
+    return recorded(np.repeat(np.arange(len(counts)), counts), t, labels, len(counts), job.t_max)
 
 
 def _holding(job: Job, labels: Array) -> Job:

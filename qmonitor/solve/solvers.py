@@ -11,7 +11,7 @@ from ..builder.edges import Overflow
 from ..builder.grid import Grid
 from ..engines import renewal
 from ..engines.job import Ensemble, Job
-from ..model import Model
+from ..model import Filters, Model
 from ..results import EnsembleResult, SampleResult
 from .growth import edge_errors, on_good_grid
 from .progress import progress_bar
@@ -46,7 +46,11 @@ class _Request:
         try:
             yield
         except TooLargeError as error:
-            if self.name == "renewal" or self.store_states:
+            if (
+                self.name == "renewal"
+                or self.store_states
+                or isinstance(self.model.detectors, Filters)
+            ):
                 raise
             if not renewal.needs_grid(self.model):
                 raise TooLargeError(

@@ -4,12 +4,16 @@ No N² × N² matrix is formed. In this frame only the detectors change ρ, so t
 follows the frequencies that the state holds, not the highest that the grid could hold.
 """
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 from scipy.linalg.blas import zgemm
 
 from ..._types import Array
 from ...builder.band import Band
-from ...builder.grid import sandwich
+from ...builder.bank import Filtering
+from ...builder.grid import along_each, sandwich
 from ...builder.operators import Operators
 
 
@@ -19,7 +23,8 @@ class Liouvillian:
     def __init__(self, operators: Operators) -> None:
         self.size, self.shape = operators.size, operators.shape
         self.frame = operators.frame
-        self.rates = self.frame.bank.rates
+        self.bank: Any = self.frame.bank
+        self.rates = self.bank.rates
 
     def rotate(self, t: float, rho: Array) -> Array:
         """ρ in the eigenbasis at rest. A negative t turns it back."""
@@ -49,10 +54,14 @@ class Liouvillian:
 class _FewDetectors(Liouvillian):
     """Loss and gain share one product ρA, and the rotation acts on A alone."""
 
+    def __init__(self, operators: Operators) -> None:
+        super().__init__(operators)
+        self._packets, self.rates = reduce(np.kron, self.bank.packets), self.rates.ravel()
+
     def __call__(self, t: float, stacked: Array, out: Array) -> None:
         if not self.rates.size:
             return
-        packets = self.frame.phases(-t)[:, None] * self.frame.bank.packets[0]
+        packets = self.frame.phases(-t).reshape(-1, 1) * self._packets
         seen = stacked.reshape(self.size, self.size).T @ packets
         weights = np.vecdot(packets.T, seen.T).real
         half = (packets * weights - seen) * (self.rates / 2)
@@ -61,8 +70,7 @@ class _FewDetectors(Liouvillian):
         zgemm(1, left, right, beta=1, c=total, trans_b=2, overwrite_c=True)
 
     def site_rates(self, rho: Array) -> Array:
-        packets = self.frame.bank.packets[0]
-        return self.rates * np.vecdot(packets.T, (rho @ packets).T).real
+        return self.rates * np.vecdot(self._packets.T, (rho @ self._packets).T).real
 
 
 class _ManyDetectors(Liouvillian):
@@ -77,6 +85,62 @@ class _ManyDetectors(Liouvillian):
         return sandwich(self.frame.enter, self._band.gain(self.site_rates(rho)), self.shape)
 
 
+class _TwoAxes(Liouvillian):
+    """With ρ regrouped as ((x, x′), (y, y′)), the detectors act on each axis by itself."""
+
+    def __init__(self, operators: Operators) -> None:
+        super().__init__(operators)
+        self._pairs = [_pairs(packets) for packets in self.bank.packets]
+
+    def site_rates(self, rho: Array) -> Array:
+        nx, ny = self.shape
+        regrouped = rho.reshape(nx, ny, nx, ny).transpose(0, 2, 1, 3).reshape(nx**2, ny**2)
+        return self.rates * along_each([p.conj().T for p in self._pairs], regrouped).real
+
+    def gain(self, rho: Array) -> Array:
+        return _weighted_sum(self._pairs, self.site_rates(rho), self.shape)
+
+
+class _Filters(Liouvillian):
+    """On the grid, every term is a product with ρ, entry by entry."""
+
+    def __init__(self, operators: Operators) -> None:
+        super().__init__(operators)
+        envelopes = self.bank.envelopes
+        if len(envelopes) == 1:
+            gain = (envelopes[0] * self.rates) @ envelopes[0].T
+        else:
+            gain = _weighted_sum([_pairs(e) for e in envelopes], self.rates, self.shape)
+        own = self.frame.on_grid.ravel()
+        self._factors = gain + own[:, None] + own.conj()
+
+    def change(self, rho: Array) -> Array:
+        on_grid = sandwich(self.frame.leave, rho, self.shape)
+        return sandwich(self.frame.enter, self._factors * on_grid, self.shape)
+
+    def site_rates(self, rho: Array) -> Array:
+        density = sandwich(self.frame.leave, rho, self.shape).diagonal().real
+        return self.bank.density_rates(density.reshape(self.shape))
+
+
+def _pairs(columns: Array) -> Array:
+    """|a⟩⟨a| for each column a, flattened."""
+    return (columns[:, None] * columns.conj()).reshape(len(columns) ** 2, -1)
+
+
+def _weighted_sum(pairs: list[Array], weights: Array, shape: tuple[int, ...]) -> Array:
+    """Σ w_ab |a⟩⟨a| ⊗ |b⟩⟨b|."""
+    nx, ny = shape
+    regrouped = along_each(pairs, weights).reshape(nx, nx, ny, ny)
+    return regrouped.transpose(0, 2, 1, 3).reshape(nx * ny, nx * ny)
+
+
 def liouvillian_of(operators: Operators) -> Liouvillian:
-    many = operators.places[0] > 1.5 * operators.size
-    return (_ManyDetectors if many else _FewDetectors)(operators)
+    if isinstance(operators.bank, Filtering):
+        return _Filters(operators)
+    if len(operators.shape) == 2:
+        few = operators.places.prod() <= 30 and operators.frame.on_grid is None
+        return (_FewDetectors if few else _TwoAxes)(operators)
+    return (_ManyDetectors if operators.places[0] > 1.5 * operators.size else _FewDetectors)(
+        operators
+    )

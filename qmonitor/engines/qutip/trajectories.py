@@ -137,8 +137,7 @@ class Sampler:
         psi = state.reshape(self.shape)
         if self.rotating:
             psi = psi * self.frame.phases(t)
-        flat = bank.choose(psi, uniform)
-        psi = bank.collapse(psi, flat)
+        flat, psi = self.frame.click(psi, uniform)
         if self.rotating:
             psi = psi * self.frame.phases(-t)
         return int(bank.sites.active.searchsorted(flat)), psi.ravel()

@@ -6,7 +6,7 @@ docs/renewal.md derives the method. `route_for` picks one of three routes to the
 import numpy as np
 
 from ..._types import Array
-from ...model import Model
+from ...model import Filters, Model
 from ..job import Ensemble, Job, Progress
 from ..job import Sampler as SamplerType
 from . import pictures
@@ -17,6 +17,12 @@ from .route import Route
 
 
 def needs_grid(model: Model) -> bool:
+    """Also the place where a model that this engine cannot treat is refused."""
+    if isinstance(model.detectors, Filters):
+        raise ValueError(
+            'engine must be "qutip" for Filters, got "renewal": a filter\'s click does not reset '
+            "the state, so no table of kernels can describe what follows it"
+        )
     return not (DenseRoute.serves(model) or BlochRoute.serves(model))
 
 

@@ -49,7 +49,7 @@ class Evolution:
     def _heard(self) -> Array | None:
         """Each mode's overlaps with the detectors, where that is no large matrix."""
         assert self.modes is not None
-        bank, size = self.operators.bank, self.operators.size
+        bank, size = self.operators.projectors, self.operators.size
         if size * bank.rates.size > 2e7:
             return None
         return bank.overlaps(self.modes[1].reshape(size, *self.operators.shape)).reshape(size, -1)
@@ -69,7 +69,7 @@ class Evolution:
 
     def watched(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, Array]]:
         """An orbit that also gives the detectors' rates, and drops amplitudes below `faint`."""
-        bank, parts = self.operators.bank, self._in_modes(psi, faint)
+        bank, parts = self.operators.projectors, self._in_modes(psi, faint)
         orbit = self.orbit(psi) if parts is None or self._heard is None else None
 
         def look(waits: Array) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ class GeneralRoute(Kernels):
 
     @cached_property
     def starts(self) -> tuple[Array, Array]:
-        sites, sigma = self.operators.bank.sites, self.job.model.detectors.sigma
+        sites, sigma = self.operators.projectors.sites, self.job.model.detectors.sigma
         states = self.operators.start.states
         numbers = sites.rates.size + np.arange(len(states))
         packets = [i for i, s in enumerate(states) if isinstance(s, Gaussian) and s.sigma == sigma]
@@ -48,14 +48,14 @@ class GeneralRoute(Kernels):
         return numbers, np.zeros(len(states), int)
 
     def ket(self, number: int) -> Array:
-        bank = self.operators.bank
+        bank = self.operators.projectors
         component = number - bank.rates.size
         return bank.state(number) if component < 0 else self.operators.ket(component)
 
     def source(self, number: int, slack: float = 1) -> Source:
         operators, psi = self.operators, self.ket(number)
         orbit = self.evolution.watched(psi, slack * self.tolerance / 2)
-        active = operators.bank.sites.active
+        active = operators.projectors.sites.active
         shifts = np.zeros(len(active), int)
 
         def look(waits: Array) -> Kernel:
@@ -68,7 +68,7 @@ class GeneralRoute(Kernels):
         return Source(look, operators.energy_spread(psi), slack)
 
     def labels(self, sources: Array, shifts: Array) -> Array:
-        return self.operators.bank.sites.labels(sources)
+        return self.operators.projectors.sites.labels(sources)
 
     def first_batch(self) -> float:
         tables = min(self.operators.places.prod(), 1 + self.rate * self.job.t_max)
@@ -90,7 +90,10 @@ class GeneralRoute(Kernels):
         """None if the sources are too many for it."""
         operators = self.operators
         try:
-            if len(operators.shape) == 1 and len(operators.bank.sites.active) > 1.5 * MOST_SOURCES:
+            if (
+                len(operators.shape) == 1
+                and len(operators.projectors.sites.active) > 1.5 * MOST_SOURCES
+            ):
                 raise TooManySourcesError
             most = MOST_SOURCES if self.evolution.diagonalise else 100 / self.evolution.seconds_each
             return Equation(self, progress, np.inf if operators.places.prod() < 100 else most)

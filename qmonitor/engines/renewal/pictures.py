@@ -8,9 +8,8 @@ from ..._types import Array
 from ...builder.grid import squared
 from ...builder.operators import SMALLER, Operators
 from ...builder.start import start_of
-from ...model import Gaussian
 from ...model.labels import distinct
-from ...model.states import Pure
+from ...model.states import Pure, packets_at
 from ..job import Job
 from .panels import ORDER, Sample, interpolation, panels
 from .route import Orbit
@@ -119,5 +118,4 @@ def segments(
     for key, moments, waits in grouped(components, np.zeros(len(counts)), firsts):
         yield states[key], moments, waits
     for key, moments, waits in grouped(site, t, following):
-        x, k = sites[key].squeeze(axis=-1) if sites.shape[2] == 1 else sites[key]
-        yield Gaussian(x, k, job.model.detectors.sigma), moments, waits
+        yield packets_at(sites[key, None], job.model.detectors.sigma)[0], moments, waits

@@ -1,0 +1,140 @@
+"""An initial state given as a function."""
+
+import inspect
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._limits import ACCURACY, warn
+from .._types import Array, Ranges
+from .functions import on_mesh
+from .states import SIGMA, Blob, Pure
+
+_TAIL, _TAIL_WIDTHS = 1e-8, 5.6  # a weight, and where a Gaussian has that much beyond
+_ROUGH_TAIL = 3e-7  # what a state with a kink may leave beyond its momenta
+_COUNTS = {1: [2**12, 2**15, 2**18], 2: [2**7, 2**8, 2**9, 2**10]}
+
+
+@dataclass(frozen=True)
+class Wavefunction(Pure):
+    """Any function of position, normalised for you.
+
+    Args:
+        psi: A complex function of x, or of x and y. It must have no jump.
+        x_range: (low, high), or one pair for each axis. Outside, the state is zero, so `psi` must
+            have died away at the ends.
+    """
+
+    psi: Callable[..., Any]
+    x_range: Ranges
+
+    def __post_init__(self) -> None:
+        if not callable(self.psi):
+            raise TypeError(f"psi must be a function of position, got {check.brief(self.psi)}")
+        box = np.atleast_2d(check.ranges("x_range", self.x_range))
+        if len(box) == 1 and _needs_two_arguments(self.psi):
+            box = np.tile(box, (2, 1))
+        check.assign(self, x_range=check.nested(box.squeeze()))
+        check.assign(self, _survey=_surveyed(self.psi, box))
+
+    @property
+    def dimension(self) -> int:
+        return np.ndim(self.x_range)
+
+    def _amplitude(self, axes: list[Array]) -> Array:
+        inside = [(x >= a) & (x <= b) for x, (a, b) in zip(axes, np.atleast_2d(self.x_range))]
+        psi = np.zeros([len(x) for x in axes], complex)
+        psi[np.ix_(*inside)] = on_mesh("psi", self.psi, [x[i] for x, i in zip(axes, inside)], False)
+        return psi / vars(self)["_survey"].norm
+
+    def _blobs(self) -> list[Blob]:
+        box = vars(self)["_survey"].box
+        sigmas = np.minimum(np.diff(box).min(axis=(1, 2)) / (2 * _TAIL_WIDTHS), SIGMA)
+        core = box + _TAIL_WIDTHS * sigmas[:, None, None] * [1, -1]
+        x, k = np.split(np.array(list(itertools.product(*core.reshape(-1, 2)))), 2, axis=1)
+        return [Blob(x, k, sigmas[0], sigmas[1])]
+
+
+def _needs_two_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(0.0)
+    except TypeError:
+        return True
+    except ValueError:  # a built-in with no signature
+        pass
+    return False
+
+
+class _Survey:
+    """The norm of a function, and the box (x or k, axis, low or high) that holds its weight."""
+
+    def __init__(self, psi: Callable[..., Any], ranges: Array, count: int) -> None:
+        steps = np.diff(ranges)[:, 0] / count
+        lines = [low + step * (np.arange(count) + 0.5) for (low, _), step in zip(ranges, steps)]
+        values = on_mesh("psi", psi, lines, real=False)
+        top = np.abs(values).max()
+        values = values / (top or 1)
+        self.norm = top * np.sqrt((np.abs(values) ** 2).sum() * steps.prod())
+        if not top:
+            return
+        # Zeros around the range show a jump at its ends, as fast waves.
+        spectrum = np.fft.fftshift(np.fft.fftn(np.pad(values, count // 8)))
+        self.waves = [np.fft.fftshift(2 * np.pi * np.fft.fftfreq(len(spectrum), h)) for h in steps]
+        self.momenta = _marginals(spectrum)
+        x = [_holding(line, p, _TAIL) for line, p in zip(lines, _marginals(values))]
+        smooth, rough = (
+            np.array([_holding(k, p, tail) for k, p in zip(self.waves, self.momenta)])
+            for tail in (_TAIL, _ROUGH_TAIL)
+        )
+        k = smooth if np.all(np.diff(smooth) < 2 * np.diff(rough)) else rough
+        self.box = np.array([x, k])
+        self.resolved = bool(np.all(np.abs(k) < 0.6 * np.pi / steps[:, None]))
+
+    def spread_error(self) -> float:
+        """How much of the momentum's spread lies beyond the box."""
+        errors = []
+        for k, p, (low, high) in zip(self.waves, self.momenta, self.box[1]):
+            squares = p * (k - p @ k) ** 2
+            std = np.sqrt(squares.sum())
+            errors.append(squares[(k < low) | (k > high)].sum() / (2 * std * max(1, std)))
+        return max(errors)
+
+
+def _surveyed(psi: Callable[..., Any], ranges: Array) -> _Survey:
+    for count in _COUNTS[len(ranges)]:
+        # A wave too fast for the samples looks slow, but differently so on a second set of them.
+        survey, second = _Survey(psi, ranges, count), _Survey(psi, ranges, count * 11 // 8 + 1)
+        if not (survey.norm and second.norm):
+            continue
+        gap = np.abs(survey.box[1] - second.box[1]) / np.diff(survey.box[1])
+        if survey.resolved and gap.max() < 0.2:
+            if (error := survey.spread_error()) > ACCURACY:
+                warn(
+                    f"psi has a kink or a small jump, perhaps at an end of x_range, so the spread "
+                    f"of k and the energy are right only to about {error:.0e}. Smooth it, or "
+                    "widen x_range"
+                )
+            return survey
+    given = f"x_range={check.nested(ranges.squeeze())}"
+    if not survey.norm:
+        raise ValueError(f"psi must not have zero norm, but it is 0 all over {given}")
+    raise ValueError(
+        f"psi must be continuous and die away at the ends of {given}, since a jump has infinite "
+        "energy. Smooth it, or fit x_range to where it has weight"
+    )
+
+
+def _marginals(amplitude: Array) -> list[Array]:
+    density = np.abs(amplitude) ** 2
+    density /= density.sum()
+    return [density] if density.ndim == 1 else [density.sum(axis=1), density.sum(axis=0)]
+
+
+def _holding(values: Array, weights: Array, tail: float) -> tuple[float, float]:
+    step = values[1] - values[0]
+    low, high = (int((w.cumsum() < tail).sum()) for w in (weights, weights[::-1]))
+    return values[low] - step, values[-1 - high] + step

@@ -1,0 +1,61 @@
+"""One trajectory, rebuilt from its record."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._display import Table
+from .._types import Array
+from ..model import Model
+from .clicks import Clicks
+from .frozen import Frozen, freeze, span
+
+if TYPE_CHECKING:
+    from qutip import Qobj
+
+    from ..builder import Grid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(Frozen):
+    """One trajectory: a pure state at each time.
+
+    Attributes:
+        times: The times.
+        model: The model.
+        grid: The `Grid`.
+        mean: The state's means, named as in a `Result`.
+        std: Its spreads.
+        rate: The rate at which it clicks.
+        clicks: Its own `Clicks`, as a record of one trajectory.
+    """
+
+    times: Array
+    model: Model
+    grid: "Grid"
+    mean: Mapping[str, Array]
+    std: Mapping[str, Array]
+    rate: Array
+    clicks: Clicks
+    _kets: Array
+
+    @property
+    def density(self) -> Array:
+        """The probability per unit length (or area) on the grid, times × points."""
+        cell = math.prod(np.atleast_1d(np.diff(self.grid.x_range).squeeze() / self.grid.points))
+        return freeze(np.abs(self._kets) ** 2 / cell)
+
+    @property
+    def states(self) -> "list[Qobj]":
+        """The kets."""
+        import qutip
+
+        dims = [list(self._kets.shape[1:]), [1] * self.model.dimension]
+        return [qutip.Qobj(psi.ravel(), dims=dims) for psi in self._kets]
+
+    def _table(self) -> Table:
+        rows = [["times", span(self.times)], ["clicks", f"{len(self.clicks):,}"]]
+        return Table("Trajectory", [*self.model._rows(), *rows])
