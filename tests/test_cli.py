@@ -45,3 +45,16 @@ def test_bad_input(bad, word, capsys):
 def test_one_engine_against_the_other(solvers, capsys):
     assert status([*QUICK, "--engine", "qutip", "renewal", "--solvers", *solvers]) == 0
     assert f"against {solvers[1]} (renewal" in capsys.readouterr().out
+
+
+def test_figures(tmp_path, pyplot):
+    assert status(["figures", "--quick", "--out", tmp_path / "new"]) == 0
+    for number in range(1, 10):
+        assert pyplot.imread(tmp_path / "new" / f"figure{number}.png").std() > 0.05
+
+
+def test_chosen_figures(tmp_path, capsys):
+    assert status(["figures", "4", "--out", tmp_path]) == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["figure4.png"]
+    assert status(["figures", "10", "--out", tmp_path]) == 2
+    assert "from 1 to 9" in capsys.readouterr().err

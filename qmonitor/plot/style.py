@@ -19,6 +19,15 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY, YELLOW = COLORS = (
     "#F0E442",
 )
 GREY = "#777777"
+DENSITY = "Blues"
+CLICK: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "o",
+    "markersize": 5.5,
+    "color": RED,
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.7,
+}
 
 SYMBOLS = {"x": "x", "y": "y", "k": "k", "kx": "k_x", "ky": "k_y", "energy": "H", "lz": "L_z"}
 
@@ -46,11 +55,11 @@ def given_axes(ax: Any, count: int, purpose: str) -> list[Axes]:
     return axes
 
 
-def legend_above(ax: Axes, columns: int = 4, **options: Any) -> None:
+def legend_above(ax: Axes, columns: int = 4, right: bool = False, **options: Any) -> None:
     """A legend outside the axes, where it hides no data."""
     ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower right" if right else "lower left",
+        bbox_to_anchor=(float(right), 1),
         ncols=columns,
         frameon=False,
         borderaxespad=0.2,
@@ -58,3 +67,7 @@ def legend_above(ax: Axes, columns: int = 4, **options: Any) -> None:
         fontsize="small",
         **options,
     )
+
+
+def colorbar(image: Any, text: str) -> None:
+    image.axes.figure.colorbar(image, ax=image.axes, label=text, pad=0.02, fraction=0.06)

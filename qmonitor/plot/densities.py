@@ -1,0 +1,98 @@
+"""Pictures of the position density."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from .. import _checks as check
+from .._types import Array
+from ..results import Trajectory
+from .style import CLICK, DENSITY, colorbar, legend_above, one_axes
+
+
+def occupied(line: Array, weight: Array, faint: float = 2e-3) -> tuple[float, float]:
+    """The part of a grid's axis that is worth showing."""
+    seen = line[weight >= faint * np.nanmax(weight)]
+    margin = 0.06 * np.ptp(seen) + line[1] - line[0]
+    return max(seen[0] - margin, line[0]), min(seen[-1] + margin, line[-1])
+
+
+def nearest(times: Array, t: float | None) -> int:
+    """The index of the reported time nearest to t. None is the last."""
+    if t is None:
+        return len(times) - 1
+    t = check.real("t", t)
+    if not times[0] - 1e-9 <= t <= times[-1] + 1e-9:
+        raise ValueError(f"t must lie from {times[0]:g} to {times[-1]:g}, got {t:g}")
+    return int(np.abs(times - t).argmin())
+
+
+def draw_plane(ax: Axes, grid: Any, values: Array, top: float) -> Any:
+    """A density over the plane, smoothly interpolated."""
+    sides = [end + (x[0] - x[1]) / 2 for x, pair in zip(grid.x, grid.x_range) for end in pair]
+    ax.set(xlabel="$x$", ylabel="$y$")
+    return ax.imshow(
+        values.T,
+        DENSITY,
+        PowerNorm(0.6, 0, top),
+        origin="lower",
+        extent=(sides[0], sides[1], sides[2], sides[3]),
+        interpolation="lanczos",
+        interpolation_stage="data",
+    )
+
+
+def density(result: Any, t: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """The position density: against time in one dimension, or at one time.
+
+    Args:
+        result: A result of `mesolve`, `mcsolve` or `first_click`, or a trajectory.
+        t: Draw the reported time nearest to this. In two dimensions the default is the last.
+        ax: The Axes to draw in.
+    """
+    if not all(hasattr(result, name) for name in ("times", "grid", "model")):
+        raise TypeError(f"result must be a result with a density, got {check.brief(result)}")
+    values, x, i = np.nan_to_num(result.density), result.grid.x, nearest(result.times, t)
+    ax = one_axes(ax)
+    if values.ndim == 3:
+        colorbar(draw_plane(ax, result.grid, values[i], values[i].max()), "probability density")
+        limits = occupied(x[0], values[i].max(axis=1)), occupied(x[1], values[i].max(axis=0))
+        ax.set(xlim=limits[0], ylim=limits[1], title=f"$t$ = {result.times[i]:.3g}")
+    elif t is not None or len(values) == 1:
+        ax.plot(x, values[i], label=f"$t$ = {result.times[i]:.3g}")
+        ax.set(xlabel="$x$", ylabel="probability density", xlim=occupied(x, values.max(axis=0)))
+        legend_above(ax)
+    else:
+        norm = PowerNorm(0.6, 0, values.max())
+        mesh = ax.pcolormesh(
+            result.times, x, values.T, cmap=DENSITY, norm=norm, shading="gouraud", rasterized=True
+        )
+        colorbar(mesh, "probability density")
+        ax.set(xlabel="time", ylabel="$x$", ylim=occupied(x, values.max(axis=0)))
+    return ax
+
+
+def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
+    """One trajectory's density, with its clicks. In two dimensions the density is averaged in time.
+
+    Args:
+        trajectory: What `result.trajectory(i)` returns. Finer `times` there make it smoother.
+        ax: The Axes to draw in.
+    """
+    check.instance("trajectory", trajectory, Trajectory, "what result.trajectory(i) returns")
+    ax, clicks = one_axes(ax), trajectory.clicks
+    if trajectory.model.dimension == 1:
+        if len(trajectory.times) < 2:
+            raise ValueError("trajectory must have two times or more: pass times to trajectory(i)")
+        density(trajectory, ax=ax)
+        shown = (clicks.t >= trajectory.times[0]) & (clicks.t <= trajectory.times[-1])
+        ax.plot(clicks.t[shown], clicks.x[shown], label="click", **CLICK)
+    else:
+        values, (x, y) = trajectory.density.mean(axis=0), trajectory.grid.x
+        colorbar(draw_plane(ax, trajectory.grid, values, values.max()), "mean probability density")
+        ax.plot(clicks.x[:, 0], clicks.x[:, 1], label="click", **CLICK)
+        ax.set(xlim=occupied(x, values.max(axis=1)), ylim=occupied(y, values.max(axis=0)))
+    legend_above(ax, right=True)
+    return ax
