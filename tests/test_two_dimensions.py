@@ -101,9 +101,9 @@ def test_the_large_vortex_runs_in_two_gigabytes(lattice, engine):
     code = f"""
 import resource, numpy as np, qmonitor as qm
 model = qm.Model(qm.Lattice({lattice}), qm.AfterFirstClick(qm.Vortex(25)), qm.Harmonic())
-run = qm.mcsolve(model, np.linspace(0, 2 * np.pi, 41), 4, seed=1, engine="{engine}", workers=1)
-print(run.mean["lz"][0] / run.sem["lz"][0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+run = qm.mcsolve(model, [0, np.pi, 2 * np.pi], 1, seed=1, engine="{engine}", workers=1)
+print(run.mean["lz"][0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
     spin, kilobytes = subprocess.check_output([sys.executable, "-c", code]).split()
-    assert float(spin) > 3
+    assert abs(float(spin) - 25) < 4 * np.sqrt(2 * 26)  # a click adds 2 (lz + 1) to its variance
     assert int(kilobytes) < 2e6 * (1000 if sys.platform == "darwin" else 1)

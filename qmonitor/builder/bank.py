@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Array
-from ..model.detectors import AnyDetectors, Filters
+from ..model.detectors import AnyDetectors, Filters, uniform_rate
 from ..model.states import packet
 from .grid import Axis, along, along_each, squared
 from .sites import Sites
@@ -22,8 +22,9 @@ from .sites import Sites
 class Projectors:
     """Projectors on packets, in the basis that `packets` (one matrix an axis) are written in."""
 
-    def __init__(self, sites: Sites, packets: list[Array]) -> None:
+    def __init__(self, sites: Sites, packets: list[Array], constant: float | None = None) -> None:
         self.sites, self.packets = sites, packets
+        self.constant = constant  # ΣC†C, if it may be taken for a number
         self.rates = sites.rates
 
     @classmethod
@@ -39,7 +40,9 @@ class Projectors:
 
     def rotated(self, rotations: list[Callable[[Array], Array]]) -> "Projectors":
         """The same detectors in another basis. Each rotation acts on a last axis."""
-        return Projectors(self.sites, [r(a.T).T for r, a in zip(rotations, self.packets)])
+        return Projectors(
+            self.sites, [r(a.T).T for r, a in zip(rotations, self.packets)], self.constant
+        )
 
     @cached_property
     def bras(self) -> list[Array]:
@@ -50,6 +53,8 @@ class Projectors:
         """Rates for each axis whose outer product is `rates`, if there are such."""
         if self.rates.ndim == 1:
             return [self.rates]
+        if not any(self.rates.strides):  # one rate for all
+            return [self.rates[:, 0], np.ones(self.rates.shape[1])]
         i, j = np.unravel_index(self.rates.argmax(), self.rates.shape)
         factors = [self.rates[:, j], self.rates[i] / self.rates[i, j]]
         exact = np.allclose(np.outer(*factors), self.rates, rtol=1e-12, atol=1e-30)
@@ -69,12 +74,41 @@ class Projectors:
         """ΣC†C psi."""
         if not self.sites.active.size:
             return np.zeros(psi.shape, complex)
+        if self.constant is not None:
+            return self.constant * psi
         if self._losses is None:
             return along_each(self.packets, self.rates * self.overlaps(psi))
+        if psi.ndim == len(self.packets) == 2 and psi.size > 5000:
+            return self._local_loss(psi)
         for axis, chain in enumerate(self._losses, -len(self.packets)):
             for matrix in chain:
                 psi = along(matrix, psi, axis)
         return psi
+
+    @cached_property
+    def _bands(self) -> list[tuple[Array, Array, Array]]:
+        """Each axis's factor of ΣC†C, and the first and last row that each column fills."""
+        assert self._losses is not None
+        bands = []
+        for chain in self._losses:
+            matrix = reduce(np.matmul, chain[::-1])
+            filled = np.abs(matrix) >= 1e-9 * np.abs(matrix).max()
+            filled |= np.eye(len(matrix), dtype=bool)
+            bands.append((matrix, filled.argmax(0), len(matrix) - filled[::-1].argmax(0)))
+        return bands
+
+    def _local_loss(self, psi: Array) -> Array:
+        """A packet fills a small part of a large plane, and the loss does not reach far."""
+        density, spans, blocks = squared(psi), [], []
+        for marginal, (matrix, first, stop) in zip((density.sum(1), density.sum(0)), self._bands):
+            filled = np.flatnonzero(marginal >= 1e-15 * marginal.max())
+            own = slice(filled[0], filled[-1] + 1)
+            spans.append((own, slice(first[own].min(), stop[own].max())))
+            blocks.append(matrix[spans[-1][1], own])
+        (x, to_x), (y, to_y) = spans
+        lost = np.zeros(psi.shape, complex)
+        lost[to_x, to_y] = blocks[0] @ psi[x, y] @ blocks[1].T
+        return lost
 
     def overlaps(self, psi: Array) -> Array:
         """⟨α|psi⟩ for each entry of `rates`."""
@@ -160,4 +194,7 @@ class Filtering:
 def bank_of(detectors: AnyDetectors, sites: Sites, axes: list[Axis]) -> Projectors | Filtering:
     if isinstance(detectors, Filters):
         return Filtering(sites, axes, detectors.sigma)
-    return Projectors.on_grid(sites, axes, detectors.sigma)
+    bank = Projectors.on_grid(sites, axes, detectors.sigma)
+    if len(axes) == 2:  # there the products would be nearly all of a dense run's cost
+        bank.constant = uniform_rate(detectors, 2)
+    return bank

@@ -67,6 +67,7 @@ class _Kicks:
         detectors, dimension = model.detectors, model.dimension
         self.widths, self.clicks = widths(detectors), clicks
         self.omega = trap_frequency(model)
+        self.thrift = 2.0 * (dimension - 1)  # in the plane, room costs the square
         self.row_spacing = 0.0
         self.kick = self.widths * np.sqrt(2)  # its standard deviations in x and k
         self.gamma = self.total_rate = self.mean_rate = self.hop_rate = 0.0
@@ -122,10 +123,10 @@ class _Kicks:
 
     def stray(self, blob: Blob, times: Array, most: float = np.inf) -> Array:
         """(time, x or k): how far from its classical path the blob gets, after `most` kicks."""
-        odds = max(_LOG_ODDS + np.log(blob.weight), 2.0)
+        odds = max(_LOG_ODDS + np.log(blob.weight) - self.thrift, 2.0)
         own = np.array([blob.sigma_x, blob.sigma_k]) ** 2
         if not self.gamma:  # with no detector to fit in, the grid's margin is thin
-            return np.sqrt(2 * (odds + 5) * own) * np.ones((len(times), 1))
+            return np.sqrt(2 * (odds + self.thrift + 5) * own) * np.ones((len(times), 1))
         seen = own + self.widths**2
         # A strong detector clicks on a faint tail.
         first = np.sqrt(2 * seen * (odds + np.log1p(self.gamma * times))[:, None])

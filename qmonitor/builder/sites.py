@@ -81,7 +81,7 @@ def sites_in(detectors: AnyDetectors, box: Array, most: int | None = None) -> Si
         places.append(np.stack([m.ravel() for m in np.meshgrid(*lines, indexing="ij")], axis=1))
     shape = [len(p) for p in places]
     if not callable(detectors.gamma):
-        return Sites(places, np.full(shape, detectors.gamma))
+        return Sites(places, np.broadcast_to(detectors.gamma, shape))
     every = Sites(places, np.ones(shape))
     labels = every.labels(every.active)
     return Sites(places, rates_at(detectors, labels[:, 0], labels[:, -1]).reshape(shape))

@@ -109,10 +109,11 @@ def _after_click(model: Model, initial: AfterFirstClick) -> Start:
         ]
         one_each = dict(zip(owner[order], states)).values()
         return Start(weights, states, [b for s in one_each for b in s._blobs()], labels)
-    decades = np.ceil(np.log10(rarer) / 2 - 1e-9)
     sigma_x, sigma_k = widths(detectors)
+    decades = np.ceil(2 * np.log10(rarer) - 1e-9) / 2  # the rarer a start, the less room it needs
     blobs = [
-        Blob(*_outline(labels[decades == d]), sigma_x, sigma_k, 100**d) for d in np.unique(decades)
+        Blob(*_outline(labels[decades == d]), sigma_x, sigma_k, 10**d / 3)
+        for d in np.unique(decades)
     ]
     return Start(weights, packets_at(labels, detectors.sigma), blobs, labels)
 

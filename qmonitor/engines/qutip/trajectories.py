@@ -70,7 +70,7 @@ class Sampler:
                 self.solver, self.rotating = self._solver(generator, options_diag), False
         if self.rotating:
             options |= {
-                "method": "vern7",
+                "method": "tsit5" if len(self.shape) == 2 else "vern7",
                 "atol": 1e-6 / np.sqrt(self.operators.size),
                 "nsteps": 2**31 - 1,
                 "max_step": self.operators.passage,

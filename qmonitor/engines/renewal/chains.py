@@ -38,7 +38,7 @@ class Chains:
         self.kernels, self.job = kernels, kernels.job
         self.start = start_of(self.job.model)
         self.width = self.job.columns.rate + 1 + 4 * self.job.model.dimension * self.job.on_grid
-        self._limit = min(8e8, memory_budget() / 6)
+        self._limit = min(8e8 / self.job.model.dimension**2, memory_budget() / 6)
         self._forget()
 
     def _forget(self) -> None:
