@@ -1,16 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo notebooks test test-slow test-browser lint docs bench
 
 demo: .venv/base.stamp
 	$(BIN)/qmonitor compare --plot demo.png
+
+notebooks: .venv/notebooks.stamp
+	$(BIN)/jupyter lab notebooks $(ARGS)
 
 test: .venv/dev.stamp
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 test-slow: .venv/dev.stamp
 	$(BIN)/pytest -n auto --maxprocesses 2 -m slow
+
+test-browser: .venv/dev.stamp .venv/browser.stamp
+	$(BIN)/pytest -m browser
+
+docs: .venv/base.stamp
+	$(BIN)/python docs/build_api.py
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

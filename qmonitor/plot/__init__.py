@@ -1,8 +1,23 @@
 """Pictures. Each function takes `ax` to draw in, and returns the axes that it drew in."""
 
+from .animation import animate
 from .curves import comparison
 from .densities import density, trajectory
+from .phase_space import husimi, wigner
 from .record import histogram, readout, tracks
 from .style import COLORS
+from .widgets import explorer
 
-__all__ = ["COLORS", "comparison", "density", "histogram", "readout", "tracks", "trajectory"]
+__all__ = [
+    "COLORS",
+    "animate",
+    "comparison",
+    "density",
+    "explorer",
+    "histogram",
+    "husimi",
+    "readout",
+    "tracks",
+    "trajectory",
+    "wigner",
+]

@@ -40,13 +40,10 @@ def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: An
     else:
         axes = given_axes(ax, len(chosen) + 1, "one for each quantity, and the deviations")
     for panel, name in zip(axes, chosen):
-        _curve(panel, report.a, name, BLUE, "-")
-        _curve(panel, report.b, name, ORANGE, "--")
+        draw_curve(panel, report.a, name, BLUE, "-")
+        draw_curve(panel, report.b, name, ORANGE, "--")
         panel.set(xlabel="time", ylabel=label(name))
-        low, high = panel.get_ylim()
-        least = 0.02 * max(1, abs(high))  # rounding noise is not worth a whole axis
-        if high - low < least:
-            panel.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+        hide_noise(panel)
     _deviations(axes[-1], report, chosen)
     if ax is None:
         handles, texts = axes[0].get_legend_handles_labels()
@@ -65,18 +62,26 @@ def _layout(count: int) -> list[Axes]:
     return [*panels, figure.add_subplot(cells[-1, :])]
 
 
-def _curve(ax: Axes, result: Result, name: str, color: str, line: str) -> None:
+def hide_noise(ax: Axes) -> None:
+    """Rounding noise is not worth a whole axis."""
+    low, high = ax.get_ylim()
+    least = 0.02 * max(1, abs(high))
+    if high - low < least:
+        ax.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+
+
+def draw_curve(ax: Axes, result: Result, name: str, color: str, line: str, text: str = "") -> None:
     values = quantities(result)[name]
     if not isinstance(result, SampleResult):
         marker = "x" if len(values) < 5 else ""
-        ax.plot(result.times, values, line + marker, color=color, label=result._name())
+        ax.plot(result.times, values, line + marker, color=color, label=text or result._name())
         return
     error = np.sqrt(result._scatter[name] / result.ntraj)
     if name.startswith("std_"):
         error = error / (2 * values)
     band = values - 2 * error, values + 2 * error
     ax.fill_between(result.times, *band, color=color, alpha=0.3, linewidth=0)
-    text = f"{result._name()}, ± 2 standard errors"
+    text = text or f"{result._name()}, ± 2 standard errors"
     ax.plot(result.times, values, "o", color=color, markersize=2.5, label=text)
 
 
@@ -88,6 +93,8 @@ def _deviations(ax: Axes, report: Comparison, names: list[str]) -> None:
         style: dict[str, Any] = {"marker": "os^vD"[i % 5], "markersize": 2.5, "linewidth": 1}
         ax.plot(report.times, report.scores[name], color=COLORS[i % 6], label=text, **style)
     top = 1.15 * max(limit, *(report.deviations[name] for name in names))
+    if top > 5 * limit:
+        ax.set_yscale("symlog", linthresh=10)
     ax.set(xlabel="time", ylabel="deviation\n(standard errors)", ylim=(-top, top))
     verdict = "agree" if report.agree else "disagree"
     legend_above(
