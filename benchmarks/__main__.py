@@ -5,7 +5,7 @@ import sys
 
 from .measure import machine
 
-PARTS = ["qutip_engine", "renewal_engine"]
+PARTS = ["qutip_engine", "renewal_engine", "parallel"]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or PARTS

@@ -19,6 +19,7 @@ SECTIONS = {
     "Solvers": "mesolve mcsolve compare",
     "Results": "Result EnsembleResult SampleResult Trajectory Clicks Readout Comparison",
     "Analysis": "first_click FirstClick escape Escape retardation Retardation",
+    "Files": "save load",
     "Pictures": " ".join(f"plot.{name}" for name in qm.plot.__all__ if name.islower()),
     "The paper's figures": " ".join(f"paper.{name}" for name in qm.paper.__all__),
     "Errors and warnings": "TooLargeError TruncationWarning",

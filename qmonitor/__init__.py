@@ -24,6 +24,7 @@ from .model import (
 )
 from .results import Clicks, Readout, compare
 from .solve import mcsolve, mesolve
+from .storage import load, save
 
 if TYPE_CHECKING:
     from . import paper, plot
@@ -52,11 +53,13 @@ __all__ = [
     "compare",
     "escape",
     "first_click",
+    "load",
     "mcsolve",
     "mesolve",
     "paper",
     "plot",
     "retardation",
+    "save",
 ]
 
 

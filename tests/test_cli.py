@@ -58,3 +58,13 @@ def test_chosen_figures(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == ["figure4.png"]
     assert status(["figures", "10", "--out", tmp_path]) == 2
     assert "from 1 to 9" in capsys.readouterr().err
+
+
+def test_save_and_show(tmp_path, capsys):
+    assert status([*QUICK, "--seed", "77", "--save", tmp_path / "run.h5"]) == 0
+    capsys.readouterr()
+    assert status(["show", tmp_path / "run.h5"]) == 0
+    shown = capsys.readouterr().out
+    assert all(words in shown for words in ("format version 1", "qutip 5", "77", "They agree"))
+    assert status(["show", __file__]) == 2
+    assert "not HDF5" in capsys.readouterr().err

@@ -123,8 +123,13 @@ class Operators:
         return self.meter.kets(psi, rate)
 
     def qobj(self, matrix: Any) -> "Qobj":
-        import qutip
+        return as_qobj(matrix, self.grid)
 
-        columns = [1] * len(self.shape) if matrix.ndim == 1 else list(self.shape)
-        dims = [list(self.shape), columns]
-        return qutip.Qobj(matrix.astype(complex, copy=False), dims=dims, copy=None)
+
+def as_qobj(matrix: Any, grid: Grid) -> "Qobj":
+    """A flat vector as a ket on the grid, or a matrix as an operator."""
+    import qutip
+
+    shape = np.ravel(grid.points).tolist()
+    dims = [shape, [1] * len(shape) if matrix.ndim == 1 else shape]
+    return qutip.Qobj(matrix.astype(complex, copy=False), dims=dims, copy=None)

@@ -12,6 +12,7 @@ from ..model import AfterFirstClick, Filters, Model
 from ..model.combined import components
 from ..model.functions import as_points, evaluate_real
 from ..model.states import Blob, Pure, packet, packets_at
+from ..model.stored import require_functions
 from .bank import bank_of
 from .grid import axes_of, covering
 from .sites import count_places, sites_in, widths
@@ -45,6 +46,7 @@ class Start:
 
 def start_of(model: Model) -> Start:
     if "start" not in model._derived:
+        require_functions(model)
         if isinstance(model.initial, AfterFirstClick):
             model._derived["start"] = _after_click(model, model.initial)
         else:

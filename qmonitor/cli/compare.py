@@ -9,7 +9,7 @@ import numpy as np
 
 import qmonitor as qm
 
-from .options import add_model_options, model_from, picture_file, pyplot
+from .options import add_model_options, model_from, output_file, picture_file, pyplot
 
 
 def add_to(commands: Any) -> None:
@@ -49,6 +49,7 @@ def add_to(commands: Any) -> None:
         help="give the second run another gamma, to see a real disagreement",
     )
     add("--plot", type=picture_file, metavar="FILE", help="draw the comparison in this file")
+    add("--save", type=output_file, metavar="FILE", help="save both results and the verdict (HDF5)")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -68,6 +69,9 @@ def run(options: argparse.Namespace) -> int:
     first = _solve(options, model, 0)
     report = qm.compare(first, second, options.alpha)
     print(model, report, sep="\n\n")
+    if options.save:
+        qm.save(report, options.save)
+        print(f"The results are in {options.save}")
     if options.plot:
         pyplot()
         qm.plot.comparison(report)[0].figure.savefig(options.plot, dpi=120)

@@ -1,7 +1,7 @@
 """The model: detectors, an initial state and a potential."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from .detectors import AnyDetectors, Detectors, listed
 from .functions import function_name
 from .potentials import Harmonic
 from .states import SIGMA, State
+from .stored import StoredFunction, is_part
 
 if TYPE_CHECKING:
     from ..builder import Grid, System
@@ -111,7 +112,7 @@ def describe(part: Any) -> str:
     if isinstance(part, tuple):
         more = [f"and {len(part) - 4} more"] if len(part) > 4 else []
         return f"({', '.join([*map(describe, part[:4]), *more])})"
-    if is_dataclass(part) and type(part).__module__.startswith(str(__package__)):
+    if is_part(part) and not isinstance(part, StoredFunction):
         values = {f.name: getattr(part, f.name) for f in fields(part) if f.repr}
         shown = [
             f"{name}={describe(value)}"

@@ -13,6 +13,7 @@ from ..builder import Grid, System
 from ..builder.grid import Axis, axes_of, sandwich
 from ..builder.sites import sites_in
 from ..model import SIGMA, Model
+from ..model.stored import StoredFunction
 from ..results import Result, Trajectory
 from .densities import nearest, occupied
 from .style import DENSITY, GREY, colorbar, legend_above, one_axes
@@ -141,7 +142,7 @@ def _draw(
     plane = view.model is not None and view.model.dimension == 2
     names = (("x", "k_x"), ("y", "k_y"))[view.number] if plane or view.number else ("x", "k")
     ax.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$", xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    if view.model is not None:
+    if view.model is not None and not isinstance(view.model.detectors.gamma, StoredFunction):
         _detectors(ax, view, view.model)
     return ax
 

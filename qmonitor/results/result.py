@@ -47,6 +47,7 @@ class Result(Frozen):
     rate: Array
     states: "list[Qobj] | None"
     qutip: Any
+    _on_grid: bool  # False if the grid serves for pictures alone
     _density: Any
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 from ..builder.edges import grid_holding
 from ..builder.grid import box_of
+from ..builder.operators import as_qobj
 from ..builder.start import start_of
 from ..engines import renewal
 from ..engines.job import Batch, Ensemble, Job
@@ -25,15 +26,16 @@ def _common(job: Job, rows: Array, states: Array | None, qutip: Any) -> dict[str
         "model": job.model,
         "grid": job.grid,
         "engine": job.engine,
+        "_on_grid": job.on_grid,
         "mean": columns.means(rows, start_of(job.model).origin),
         "std": columns.spreads(rows),
         "rate": np.maximum(rows[:, columns.rate], 0),
-        "states": None if states is None else list(map(job.operators().qobj, states)),
+        "states": None if states is None else [as_qobj(rho, job.grid) for rho in states],
         "qutip": qutip,
     }
 
 
-def _readout(times: Array, source: Any) -> Readout:
+def readout_from(times: Array, source: Any) -> Readout:
     labels, site_rate = source() if callable(source) else source
     return Readout(times, labels, np.maximum(site_rate, 0))
 
@@ -44,7 +46,7 @@ def ensemble_result(job: Job, ensemble: Ensemble) -> EnsembleResult:
         **common,
         sem={name: np.zeros(len(job.times)) for name in common["mean"]},
         _density=ensemble.density,
-        _readout=partial(_readout, job.times, ensemble.readout),
+        _readout=partial(readout_from, job.times, ensemble.readout),
     )
 
 

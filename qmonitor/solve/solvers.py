@@ -1,11 +1,15 @@
 """`mesolve` and `mcsolve`."""
 
 import contextlib
+import os
 import secrets
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
+from .._files import as_path
 from .._limits import TooLargeError
 from ..builder.edges import Overflow
 from ..builder.grid import Grid
@@ -18,7 +22,7 @@ from .progress import progress_bar
 from .record import clicks_each
 from .report import ensemble_result, sample_result
 from .tally import Tally
-from .workers import engine_named, run_batches, spans_of
+from .workers import check_executor, engine_named, run_batches, spans_of
 
 ENGINES = ("qutip", "renewal")
 
@@ -106,6 +110,8 @@ def mcsolve(
     grid: Grid | None = None,
     store_states: bool = False,
     workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> SampleResult:
     """Sample trajectories, with their clicks.
@@ -121,7 +127,10 @@ def mcsolve(
         grid: A `Grid`. By default one is chosen, and grown if it proves too small.
         store_states: Keep the ensemble's density matrices.
         workers: The number of processes. By default a run of more than a few seconds takes every
-            core.
+            core. With an executor, how many batches it runs at once, if that cannot be found out.
+        executor: A `concurrent.futures` executor or a Dask `Client`, to run the batches.
+        checkpoint: A folder that keeps each finished batch. The same call resumes from it, and a
+            larger `ntraj` extends the run. With no seed, that of the folder is taken.
         progress: Show a progress bar.
 
     Returns:
@@ -129,18 +138,25 @@ def mcsolve(
     """
     request = _Request(model, times, engine, grid, store_states, progress)
     ntraj = check.integer("ntraj", ntraj, least=1)
-    key = secrets.randbits(63) if seed is None else check.integer("seed", seed, least=0)
     if workers is not None:
         workers = check.integer("workers", workers, least=1)
+    check_executor(executor)
+    folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
+    key = _seed(seed, folder)
 
     def run(on: Grid) -> tuple[tuple[Job, Tally], Overflow]:
         job, tally = request.job(on), Tally()
         clicks = clicks_each(job, ntraj)
         with request.naming_the_other_engine():
             spans = spans_of(ntraj, *request.engine.plan(job, ntraj, clicks))
+        compute = partial(run_batches, job, key, workers=workers, executor=executor)
+        if folder is not None:
+            from .checkpoint import Checkpoint
+
+            compute = partial(Checkpoint(folder, job, key, grid).through, compute)
         with (
             progress_bar("mcsolve", request.progress) as report,
-            contextlib.closing(run_batches(job, key, spans, workers)) as batches,
+            contextlib.closing(compute(spans)) as batches,
         ):
             for (first, _), batch in batches:
                 tally.offer(first, batch)
@@ -153,3 +169,11 @@ def mcsolve(
 
     job, tally = on_good_grid(model, request.t_max, grid, run)
     return sample_result(job, key, tally.joined())
+
+
+def _seed(seed: int | None, folder: Path | None) -> int:
+    if seed is None and folder is not None:
+        from .checkpoint import stored_seed
+
+        seed = stored_seed(folder)
+    return secrets.randbits(63) if seed is None else check.integer("seed", seed, least=0)

@@ -8,20 +8,22 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any
 
 import cloudpickle
 import psutil
 import threadpoolctl
 
+from .._checks import brief
 from ..engines.job import Batch, Job, Sampler
 
 _WORTH_A_POOL = 6.0  # seconds of work; starting the workers takes about two
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 Span = tuple[int, int]
+Batches = Generator[tuple[Span, Batch], None, None]
 
 
 def spans_of(ntraj: int, smallest: int, largest: int) -> list[Span]:
@@ -76,11 +78,15 @@ def run_batch(run: str, packed: bytes, seed: int, span: Span) -> Batch:
 
 
 def run_batches(
-    job: Job, seed: int, spans: list[Span], workers: int | None
-) -> Generator[tuple[Span, Batch], None, None]:
+    job: Job, seed: int, spans: list[Span], workers: int | None, executor: Any
+) -> Batches:
     """Each span's batch, as it is finished. With `workers` None, a long run moves to all cores."""
     import loky
 
+    if executor is not None:
+        plain = executor.get_executor(pure=False) if _is_dask(executor) else executor
+        yield from _spread(plain, lambda: 2 * (workers or _slots(executor)), job, seed, spans)
+        return
     done = 0
     if spans and (workers in (None, 1) or len(spans) == 1):
         with one_thread:
@@ -104,7 +110,26 @@ def run_batches(
         assert workers is not None
         workers = min(workers, len(spans) - done)
         with _pool(workers) as pool:
-            yield from _spread(pool, 2 * workers, job, seed, spans[done:])
+            yield from _spread(pool, lambda: 2 * _slots(pool), job, seed, spans[done:])
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "get_executor") and hasattr(executor, "nthreads")
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or isinstance(executor, Executor) or _is_dask(executor)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, got "
+            f"{brief(executor)}; for a Dask cluster, pass Client(cluster)"
+        )
+
+
+def _slots(executor: Any) -> int:
+    """How many batches it runs at once. A cluster may gain and lose workers as it goes."""
+    if _is_dask(executor):
+        return max(2, sum(executor.nthreads().values()))
+    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
 def _room_for_workers() -> int:
@@ -123,19 +148,20 @@ def _pack(job: Job) -> bytes:
 
 
 def _spread(
-    executor: Any, window: int, job: Job, seed: int, spans: list[Span]
+    executor: Any, room: Callable[[], int], job: Job, seed: int, spans: list[Span]
 ) -> Iterator[tuple[Span, Batch]]:
-    """Keep `window` batches under way, and never run far ahead of the oldest."""
+    """Keep `room()` batches under way, and never run far ahead of the oldest."""
     task = functools.partial(run_batch, uuid.uuid4().hex, _pack(job), seed)
     pending: dict[Any, int] = {}
     sent = 0
     try:
         while pending or sent < len(spans):
+            window = room()
             limit = min(len(spans), min(pending.values(), default=sent) + 4 * window)
             while sent < limit and len(pending) < window:
                 pending[executor.submit(task, spans[sent])] = sent
                 sent += 1
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            for future in wait(pending, timeout=5, return_when=FIRST_COMPLETED).done:
                 yield spans[pending.pop(future)], future.result()
     finally:
         for future in pending:

@@ -1,0 +1,31 @@
+"""`qmonitor show`."""
+
+import argparse
+from typing import Any
+
+import qmonitor as qm
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser(
+        "show",
+        aliases=["describe"],
+        help="describe a saved file",
+        description="Describe a saved file.",
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("file", metavar="FILE", help="from qm.save, or from compare --save")
+
+
+def run(options: argparse.Namespace) -> int:
+    import h5py
+
+    saved = qm.load(options.file)
+    with h5py.File(options.file, "r") as file:
+        versions = ", ".join(f"{name} {v.decode()}" for name, v in file["versions"].attrs.items())
+        lines = [f"{options.file}: format version {file.attrs['format_version']}", versions]
+    parts = [saved.a, saved.b, saved] if hasattr(saved, "agree") else [saved]
+    text = "\n\n".join(["\n".join(lines), *map(str, parts)])
+    # A file's text must not be able to steer the terminal.
+    print("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text))
+    return 0

@@ -1,0 +1,1 @@
+"""How things lie in files. docs/files.md is the specification."""

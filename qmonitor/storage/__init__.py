@@ -1,0 +1,5 @@
+"""Saving and loading."""
+
+from .archive import load, save
+
+__all__ = ["load", "save"]

@@ -1,0 +1,70 @@
+"""What the files in tests/data/format-1 hold. They are never rewritten.
+
+A new format version gets a folder of its own, from `python -m tests.stored FOLDER`.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import qmonitor as qm
+
+from .systems import mcsolve, mesolve
+
+
+def well(x):
+    return x**2 / 2 + np.cos(x) / 5
+
+
+def ramp(x, k):
+    return 1 / (1 + np.sum(np.square(k)))
+
+
+def lump(x):
+    return np.exp(-(x**4) + 1j * x)
+
+
+def right(x, k):
+    return np.all(x >= 0)
+
+
+FUNCTIONS = {"potential": well, "gamma": ramp, "psi": lump, "where": right}
+SMALL = qm.Model(qm.Detectors([(0, 0), (1, 0.5)], [1, 2]), qm.Gaussian(0.5, 0), qm.Harmonic(1))
+TIMES = [0, 0.5]
+MODELS = {
+    "lattice": qm.Model(
+        qm.Lattice((3, 2), qm.Cutoff(2, 3), 0.6, (-np.inf, 9), (-4, 4)),
+        qm.Mixture(
+            [qm.Gaussian(1, 2, 0.9), qm.Superposition([qm.Gaussian(), qm.Gaussian(2)], [1, 2j])],
+            [1, 3],
+        ),
+    ),
+    "plane": qm.Model(qm.Filters(2, 1), qm.AfterFirstClick(qm.Vortex(-3, 2)), qm.Harmonic(2)),
+    "functions": qm.Model(
+        qm.Lattice(4, ramp),
+        qm.AfterFirstClick(
+            qm.Superposition([qm.Wavefunction(lump, (-3, 3)), qm.Gaussian(4)]), right
+        ),
+        well,
+    ),
+}
+
+
+def checkpointed(folder, engine, ntraj=6):
+    return mcsolve(SMALL, TIMES, ntraj, seed=2**70, engine=engine, checkpoint=folder)
+
+
+def write(folder):
+    folder.mkdir(parents=True)
+    exact = mesolve(SMALL, TIMES, store_states=True)
+    sample = checkpointed(folder / "checkpoint-qutip", "qutip")
+    checkpointed(folder / "checkpoint-renewal", "renewal")
+    others = {"mesolve": exact, "mcsolve": sample, "clicks": sample.clicks}
+    others["comparison"] = qm.compare(mesolve(SMALL, TIMES, engine="renewal"), sample)
+    for name, thing in (MODELS | others).items():
+        qm.save(thing, folder / f"{name}.h5")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))
