@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._limits import TooLargeError, TruncationWarning
 from ._version import __version__
-from .analysis import escape, first_click, retardation
+from .analysis import escape, first_click, fit, log_likelihood, retardation, time_rescaling
 from .builder import Grid, System
 from .model import (
     SIGMA,
@@ -24,7 +24,7 @@ from .model import (
 )
 from .results import Clicks, Readout, compare
 from .solve import mcsolve, mesolve
-from .storage import load, save
+from .storage import load, read_clicks, save
 
 if TYPE_CHECKING:
     from . import paper, plot
@@ -53,13 +53,17 @@ __all__ = [
     "compare",
     "escape",
     "first_click",
+    "fit",
     "load",
+    "log_likelihood",
     "mcsolve",
     "mesolve",
     "paper",
     "plot",
+    "read_clicks",
     "retardation",
     "save",
+    "time_rescaling",
 ]
 
 

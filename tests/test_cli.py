@@ -2,7 +2,10 @@
 
 import pytest
 
+import qmonitor as qm
 from qmonitor.cli import main
+
+from .systems import SPARSE, mcsolve
 
 QUICK = ["compare", "--t-max", "1", "--times", "6", "--ntraj", "200"]
 
@@ -68,3 +71,21 @@ def test_save_and_show(tmp_path, capsys):
     assert all(words in shown for words in ("format version 1", "qutip 5", "77", "They agree"))
     assert status(["show", __file__]) == 2
     assert "not HDF5" in capsys.readouterr().err
+
+
+def test_fit(tmp_path, capsys, pyplot):
+    clicks = mcsolve(SPARSE, [4], 500, engine="renewal").clicks
+    clicks.to_csv(tmp_path / "a.csv")
+    qm.save(clicks, tmp_path / "a.h5")
+    expected = f"{qm.fit(SPARSE, clicks).values['gamma']:.3f}"[:-1]
+    for name in ("a.csv", "a.h5"):
+        assert status(["fit", tmp_path / name, "--gamma", "3", "--plot", tmp_path / "a.png"]) == 0
+        assert f"gamma      {expected}" in capsys.readouterr().out
+    assert pyplot.imread(tmp_path / "a.png").std() > 0.05
+
+    (tmp_path / "bare.csv").write_text("trajectory,t,x,k\n")
+    assert status(["fit", tmp_path / "bare.csv"]) == 2
+    assert "--ntraj and --t-max" in capsys.readouterr().err
+    assert status(["fit", tmp_path / "bare.csv", "--ntraj", "5", "--t-max", "1"]) == 1
+    assert status(["fit", tmp_path / "a.csv", "--spacing", "4"]) == 2
+    assert "no detector for click" in capsys.readouterr().err

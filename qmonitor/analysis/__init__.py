@@ -1,6 +1,20 @@
 """Questions about a model that are not a plain run."""
 
 from .first_click import FirstClick, first_click
+from .fitting import Fit, fit
+from .likelihood import Rescaling, log_likelihood, time_rescaling
 from .zeno import Escape, Retardation, escape, retardation
 
-__all__ = ["Escape", "FirstClick", "Retardation", "escape", "first_click", "retardation"]
+__all__ = [
+    "Escape",
+    "FirstClick",
+    "Fit",
+    "Rescaling",
+    "Retardation",
+    "escape",
+    "first_click",
+    "fit",
+    "log_likelihood",
+    "retardation",
+    "time_rescaling",
+]

@@ -114,7 +114,7 @@ def _after_click(model: Model, initial: AfterFirstClick) -> Start:
     sigma_x, sigma_k = widths(detectors)
     decades = np.ceil(2 * np.log10(rarer) - 1e-9) / 2  # the rarer a start, the less room it needs
     blobs = [
-        Blob(*_outline(labels[decades == d]), sigma_x, sigma_k, 10**d / 3)
+        Blob(*outline(labels[decades == d]), sigma_x, sigma_k, 10**d / 3)
         for d in np.unique(decades)
     ]
     return Start(weights, packets_at(labels, detectors.sigma), blobs, labels)
@@ -138,7 +138,7 @@ def _first_rates(model: Model, state: Pure) -> tuple[Array, Array]:
     return sites.labels(heard), rates[heard]
 
 
-def _outline(labels: Array) -> tuple[Array, Array]:
+def outline(labels: Array) -> tuple[Array, Array]:
     """x and k of those labels that stick out furthest, in each axis's phase plane."""
     angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     ends = np.unique((labels.mT @ [np.cos(angles), np.sin(angles)]).argmax(axis=0))

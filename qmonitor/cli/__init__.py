@@ -9,7 +9,7 @@ from typing import Any
 
 import qmonitor as qm
 
-from . import compare, figures, show
+from . import compare, figures, fit, show
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="qmonitor", description=qm.__doc__)
     parser.add_argument("--version", action="version", version=f"qmonitor {qm.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (compare, figures, show):
+    for command in (compare, figures, fit, show):
         command.add_to(commands)
     options = parser.parse_args(arguments)
     try:

@@ -12,6 +12,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--spacing", type=float, default=5, metavar="D", help="of the lattice (default: 5)")
     add("--gamma", type=float, default=1, help="each detector's rate (default: 1)")
+    add(
+        "--k-cut", type=float, metavar="K", help="a cut-off of the rate in momentum (default: none)"
+    )
     add("--sigma", type=float, default=qm.SIGMA, help="the detectors' width (default: 0.707)")
     add(
         "--site",
@@ -27,10 +30,13 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 
 
 def model_from(options: argparse.Namespace) -> qm.Model:
+    if options.site and options.k_cut is not None:
+        raise ValueError("--k-cut must go with a lattice, not with --site")
+    gamma = options.gamma if options.k_cut is None else qm.Cutoff(options.gamma, options.k_cut)
     detectors = (
         qm.Detectors(options.site, options.gamma, options.sigma)
         if options.site
-        else qm.Lattice(options.spacing, options.gamma, options.sigma)
+        else qm.Lattice(options.spacing, gamma, options.sigma)
     )
     trap = None if options.omega is None else qm.Harmonic(options.omega)
     return qm.Model(detectors, qm.Gaussian(options.x, options.k), trap)

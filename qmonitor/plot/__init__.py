@@ -3,6 +3,7 @@
 from .animation import animate
 from .curves import comparison
 from .densities import density, trajectory
+from .fits import profile, rescaling
 from .phase_space import husimi, wigner
 from .record import histogram, readout, tracks
 from .style import COLORS
@@ -16,7 +17,9 @@ __all__ = [
     "explorer",
     "histogram",
     "husimi",
+    "profile",
     "readout",
+    "rescaling",
     "tracks",
     "trajectory",
     "wigner",

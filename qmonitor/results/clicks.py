@@ -1,5 +1,7 @@
 """The record of clicks: all that an experiment would see."""
 
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +9,10 @@ import numpy as np
 
 from .. import _checks as check
 from .._display import Table
+from .._files import as_path, write_atomically
 from .._limits import require_memory
 from .._types import Array
-from ..model.labels import distinct
+from ..model.labels import distinct, label_names
 from .frozen import Frozen, freeze
 from .readout import Readout
 
@@ -123,6 +126,30 @@ class Clicks(Frozen):
             raise ValueError(f"start must have the dimension of the clicks, got {start}")
         before[first] = np.nan if start is None else start
         return ((self.x - before).T / np.where(since > 0, since, np.nan)).T
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the columns `trajectory,t,x,k` (in 2D `x,y,kx,ky`), with every digit.
+
+        Two more columns repeat `ntraj` and `t_max`, so that they outlast a trip through a
+        spreadsheet or pandas. A record with no click is one row that holds only those.
+        """
+        known = {n: v for n, v in (("ntraj", self.ntraj), ("t_max", self.t_max)) if v is not None}
+        names = ["trajectory", "t", *label_names(labels_of(self, slice(0)))]
+        ending = "".join(f",{value!r}" for value in known.values()) + "\n"
+
+        def chunks() -> Iterator[bytes]:
+            yield (",".join([*names, *known]) + "\n").encode()
+            if known and not len(self):
+                yield ("," * (len(names) - 1) + ending).encode()
+            for first in range(0, len(self), 100_000):
+                part = slice(first, first + 100_000)
+                labels = labels_of(self, part).reshape(-1, len(names) - 2)
+                rows = zip(
+                    self.trajectory[part].tolist(), self.t[part].tolist(), *labels.T.tolist()
+                )
+                yield "".join(",".join(map(repr, row)) + ending for row in rows).encode()
+
+        write_atomically(as_path("path", path), chunks())
 
     def _table(self) -> Table:
         rows = [

@@ -23,7 +23,7 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
     """
     from ..formats import hdf5
     from ..formats.models import write_part
-    from .results import write_clicks, write_result
+    from .results import write_record, write_result
 
     kinds = {
         Model: "model",
@@ -38,7 +38,7 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
         if isinstance(obj, Model):
             write_part(file, "model", obj, obj, None)
         elif isinstance(obj, Clicks):
-            write_clicks(file.create_group("clicks"), obj)
+            write_record(file.create_group("clicks"), obj)
         elif isinstance(obj, Result):
             write_result(file, obj)
         else:
@@ -64,7 +64,7 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
     """
     from ..formats import hdf5
     from ..formats.models import Reader
-    from .results import read_clicks, read_result
+    from .results import read_record, read_result
 
     source, reader = as_path("path", path), Reader(_by_role(functions))
     with hdf5.reading(source) as file:
@@ -74,7 +74,7 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
             found = reader.read(file, "model")
             check.instance("model", found, Model, "a model")
         elif kind == "clicks":
-            found = read_clicks(hdf5.child(file, "clicks"))
+            found = read_record(hdf5.child(file, "clicks"))
         elif kind in ("mesolve", "mcsolve"):
             found = read_result(file, reader)
         elif kind == "comparison":

@@ -24,12 +24,12 @@ from ..solve.report import readout_from
 _CLICKS = ("trajectory", "t", "x", "k", "ntraj", "t_max")
 
 
-def write_clicks(group: h5py.Group, clicks: Clicks) -> None:
+def write_record(group: h5py.Group, clicks: Clicks) -> None:
     for name in _CLICKS:
         hdf5.put(group, name, getattr(clicks, name))
 
 
-def read_clicks(group: h5py.Group) -> Clicks:
+def read_record(group: h5py.Group) -> Clicks:
     return Clicks(*(hdf5.get(group, name, needed=i < 3) for i, name in enumerate(_CLICKS)))
 
 
@@ -45,7 +45,7 @@ def write_result(group: h5py.Group, result: Result) -> None:
         hdf5.put(group, "states", np.array([state.full() for state in result.states]))
     if isinstance(result, SampleResult):
         hdf5.set_text(group, seed=result.seed)
-        write_clicks(group.create_group("clicks"), result.clicks)
+        write_record(group.create_group("clicks"), result.clicks)
         for name in ("components", "scatter", "bounds"):
             hdf5.put(group, name, getattr(result, f"_{name}"))
     elif (readout := _if_at_hand(result, "readout")) is not None:
@@ -98,7 +98,7 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
             if stored
             else partial(readout_from, times, partial(_solved_again, job, "readout")),
         )
-    clicks, components = read_clicks(hdf5.child(group, "clicks")), hdf5.get(group, "components")
+    clicks, components = read_record(hdf5.child(group, "clicks")), hdf5.get(group, "components")
     return SampleResult(
         **fields,
         clicks=clicks,

@@ -12,6 +12,8 @@ Orbit = Callable[[Array], Array]
 
 
 class Route(Protocol):
+    rate: float  # no state clicks more often
+
     def ensemble(self, progress: Progress) -> Ensemble:
         """Solve the renewal equation."""
 

@@ -1,0 +1,237 @@
+"""Maximum likelihood. The search runs over the parameters' logarithms."""
+
+import functools
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from .. import _checks as check
+from .._display import Table
+from .._limits import TooLargeError, warn
+from .._types import Array
+from ..model import Cutoff, Harmonic, Model
+from ..model.model import describe
+from ..results import Clicks
+from ..results.frozen import Frozen
+from .likelihood import terms_of, warn_if_faint
+from .record import Waits, waits_of
+
+# How far each parameter may move from its start, as a factor. Beyond, grids grow out of hand.
+_RANGE = {"gamma": 1e4, "omega": 5, "sigma": 5, "k_cut": 100}
+_STEP = 4e-3  # of the finite differences
+_CLOSE = 3e-3  # the search ends this many standard errors from the top
+_MOST_STEPS = 40
+
+
+def parameter(model: Model, name: str) -> float:
+    detectors, gamma = model.detectors, model.detectors.gamma
+    if name == "sigma":
+        return detectors.sigma
+    if name == "omega" and isinstance(model.potential, Harmonic):
+        return model.potential.omega
+    if name in ("gamma", "k_cut") and isinstance(gamma, Cutoff):
+        return gamma.gamma0 if name == "gamma" else gamma.k_cut
+    if name == "gamma" and not callable(gamma):
+        return float(np.mean(gamma))
+    needs = {"omega": "a Harmonic potential", "k_cut": "a Cutoff", "gamma": "a number or a Cutoff"}
+    has = describe(model.potential if name == "omega" else gamma)
+    raise ValueError(
+        f"free must name parameters of the model, but {name!r} needs {needs[name]}, got {has}"
+    )
+
+
+def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
+    detectors: Any = model.detectors
+    gamma = detectors.gamma
+    if isinstance(gamma, Cutoff):
+        gamma = Cutoff(values.get("gamma", gamma.gamma0), values.get("k_cut", gamma.k_cut))
+    elif "gamma" in values:
+        gamma = values["gamma"] * (np.array(gamma) / np.mean(gamma))
+    return Model(
+        replace(detectors, gamma=gamma, sigma=values.get("sigma", detectors.sigma)),
+        model.initial,
+        Harmonic(values["omega"]) if "omega" in values else model.potential,
+    )
+
+
+class _Search:
+    """Minus the log-likelihood, as a function of log(parameter / its start)."""
+
+    def __init__(self, model: Model, waits: Waits, names: Sequence[str]) -> None:
+        self.model, self.waits, self.names = model, waits, names
+        self.start = np.array([parameter(model, name) for name in names])
+        self.limits = np.log([_RANGE[name] for name in names])
+        self.terms = functools.cache(lambda point: terms_of(self.at(point), waits))
+        self.slopes = functools.cache(self._slopes)
+
+    def at(self, point: Any) -> Model:
+        return with_parameters(self.model, dict(zip(self.names, self.start * np.exp(point))))
+
+    def cost(self, point: Array) -> float:
+        if np.any(np.abs(point) > self.limits):
+            return np.inf
+        try:
+            return -self.terms(tuple(point)).total
+        except TooLargeError:
+            if not point.any():
+                raise
+            return np.inf
+
+    def _slopes(self, key: tuple[float, ...]) -> tuple[Array, Array]:
+        """The gradient and the Hessian."""
+        point, steps = np.array(key), _STEP * np.eye(len(key))
+        middle = self.cost(point)
+        if not np.isfinite(middle):
+            return np.ones(len(key)), np.eye(len(key))
+
+        def rise(step: Array) -> float:
+            return -terms_of(self.at(point + step), self.waits, self.terms(key).grid).total - middle
+
+        up, down = (np.array([rise(sign * step) for step in steps]) for sign in (1, -1))
+        curvature = np.diag(up + down)
+        for i, j in itertools.combinations(range(len(key)), 2):
+            both = rise(steps[i] + steps[j]) + rise(-steps[i] - steps[j])
+            curvature[i, j] = curvature[j, i] = (both - curvature[i, i] - curvature[j, j]) / 2
+        if not np.isfinite(curvature).all():
+            return np.ones(len(key)), np.eye(len(key))
+        return (up - down) / (2 * _STEP), curvature / _STEP**2
+
+    def distance(self, point: Array) -> float:
+        """From the top, in standard errors. A flat direction counts as a very wide one."""
+        gradient, hessian = self.slopes(tuple(point))
+        sizes, directions = np.linalg.eigh(hessian)
+        if sizes.min() < -0.01:
+            return np.inf
+        return float(np.linalg.norm(gradient @ directions / np.sqrt(np.maximum(sizes, 0.01))))
+
+    def climb(self, point: Array) -> Array:
+        def stop_at_the_top(point: Array) -> None:
+            if self.distance(point) < _CLOSE:
+                raise StopIteration
+
+        if self.distance(point) < _CLOSE:
+            return point
+        options = {"initial_trust_radius": 0.4, "max_trust_radius": 1.5, "maxiter": _MOST_STEPS}
+        return scipy.optimize.minimize(
+            self.cost,
+            point,
+            method="trust-exact",
+            jac=lambda p: self.slopes(tuple(p))[0],
+            hess=lambda p: self.slopes(tuple(p))[1],
+            callback=stop_at_the_top,
+            options=options,
+        ).x
+
+    def first_guess(self) -> Array:
+        """Long waits make the likelihood ripple in ω, so that is scanned first."""
+        along = np.array([name == "omega" for name in self.names])
+        trials = [step * along for step in np.linspace(-0.32, 0.32, 9)] if along.any() else []
+        return min([0.0 * along, *trials], key=self.cost)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Frozen):
+    """What `fit` returns.
+
+    Attributes:
+        model: The fitted `Model`.
+        values: The parameters, by name.
+        errors: Their standard errors, by name. Infinite where the record does not fix one.
+        covariance: A matrix, in the order of `values`.
+        log_likelihood: That of the fitted model.
+        converged: Whether the search found a maximum at which the record fixes every parameter.
+        message: If not, what went wrong.
+    """
+
+    model: Model
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+    covariance: Array
+    log_likelihood: float
+    converged: bool
+    message: str
+    _waits: Waits
+
+    def profile(self, name: str, values: Any) -> Array:
+        """The log-likelihood at some values of one parameter, maximised over the other free ones.
+
+        Args:
+            name: A free parameter.
+            values: Its values, all greater than 0.
+        """
+        name, found = check.choice("name", name, self.values), []
+        others = [other for other in self.values if other != name]
+        for value in np.ravel(check.reals("values", values)):
+            model = with_parameters(self.model, {name: check.positive("values", value)})
+            search, point = _Search(model, self._waits, others), np.zeros(len(others))
+            found.append(-search.cost(search.climb(point) if others else point))
+        return np.array(found)
+
+    def _table(self) -> Table:
+        rows = [[n, f"{v:.6g}", f"{self.errors[n]:.2g}"] for n, v in self.values.items()]
+        title = f"Fit: log-likelihood {self.log_likelihood:.2f}"
+        return Table(title, rows, ["parameter", "value", "standard error"], self.message)
+
+
+def fit(model: Model, clicks: Clicks, free: Sequence[str] = ("gamma",)) -> Fit:
+    """Find the parameters that make a record most likely.
+
+    It warns if it does not converge, or if the record does not fix a parameter.
+
+    Args:
+        model: The first guess, as for `log_likelihood`. All that is not free stays as it is.
+        clicks: The record.
+        free: Any of "gamma", "omega", "sigma" (the detectors') and "k_cut". For a `Cutoff`, "gamma"
+            is its `gamma0`. For unequal rates it is their mean, and their ratios are kept.
+
+    Returns:
+        A `Fit`.
+    """
+    check.instance("model", model, Model, "a Model(detectors, initial)")
+    if not np.iterable(free):
+        raise TypeError(f'free must be a list of names such as ["gamma"], got {check.brief(free)}')
+    names = [check.choice("free", n, _RANGE) for n in ([free] if isinstance(free, str) else free)]
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"free must name one parameter or more, each once, got {names}")
+    for name in names:
+        check.positive(f"the first guess of {name}", parameter(model, name))
+    search = _Search(model, waits_of(model, clicks), names)
+    guess = search.first_guess()
+    if not np.isfinite(search.cost(guess)):
+        raise ValueError(
+            "model must allow the record's clicks at t = 0, but AfterFirstClick never makes one of "
+            "them; check its state and `where`"
+        )
+    point = search.climb(guess)
+    values, terms = search.start * np.exp(point), search.terms(tuple(point))
+
+    sizes, directions = np.linalg.eigh(search.slopes(tuple(point))[1])
+    inverse = directions / np.maximum(sizes, 1e-6) @ directions.T
+    loose = np.diag(inverse) > 1  # not known to within a factor of e
+    covariance = np.where(loose | loose[:, None], np.nan, inverse * np.outer(values, values))
+    covariance[loose, loose] = np.inf
+    problems = []
+    if search.distance(point) > 30 * _CLOSE:
+        problems.append("The fit has not converged: start nearer, or check the model.")
+    if loose.any():
+        problems.append(
+            f"The record does not fix {' or '.join(np.array(names)[loose])}: hold it fixed, or "
+            "record more clicks."
+        )
+    if problems:
+        warn(" ".join(problems), UserWarning)
+    warn_if_faint(terms)
+    return Fit(
+        search.at(point),
+        dict(zip(names, values.tolist())),
+        dict(zip(names, np.sqrt(np.diag(covariance)).tolist())),
+        covariance,
+        terms.total,
+        not problems,
+        " ".join(problems),
+        search.waits,
+    )

@@ -1,0 +1,185 @@
+"""The likelihood of a record, and the check of a model by time rescaling."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._display import Table
+from .._limits import ACCURACY, warn
+from .._types import Array
+from ..builder.edges import Overflow, choose_grid, grid_holding
+from ..builder.grid import Grid
+from ..builder.sites import widths
+from ..builder.start import Start, outline, start_of
+from ..engines import renewal
+from ..engines.job import Job
+from ..engines.renewal import waiting
+from ..engines.renewal.bloch import BlochRoute
+from ..engines.renewal.dense import DenseRoute
+from ..engines.renewal.general import GeneralRoute
+from ..model import Model
+from ..model.states import Blob, packets_at
+from ..results import Clicks
+from ..results.frozen import Frozen
+from ..solve.growth import grown
+from .record import SILENCE, START, Waits, waits_of
+
+_EDGE = 1e-6  # the weight that a wait may bring to a grid's edge
+
+
+class Terms(NamedTuple):
+    total: float
+    hazards: Array  # of each wait: minus the logarithm of its survival
+    faint: int  # the waits too unlikely for their probability to be resolved
+    grid: Grid
+
+
+def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
+    """With a grid, on just that one: differences between close models are then smooth."""
+    start, count = start_of(model), len(start_of(model).weights)
+    # The engine is given a start that lists the detectors that clicked, after its own components.
+    blobs = [Blob(*outline(waits.sites), *widths(model.detectors))] if len(waits.sites) else []
+    listing = dataclasses.replace(model)
+    listing._derived["start"] = Start(
+        np.append(start.weights, np.zeros(len(waits.sites))),
+        start.states + packets_at(waits.sites, model.detectors.sigma),
+        start.blobs + blobs,
+    )
+    horizon = waits.lengths.max()
+    targets = np.where(waits.targets == SILENCE, -1, waits.targets + count)
+    order = np.argsort(waits.sources, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(waits.sources[order])) + 1)
+
+    def run(on: Grid) -> tuple[Terms, Overflow]:
+        route = renewal.route_for(
+            Job("renewal", listing, np.array([horizon]), on, renewal.needs_grid(listing))
+        )
+        logs, edges = np.zeros((2, len(order))), np.zeros(4)
+
+        def follow(source: int, part: Array) -> Array:
+            asked = source, waits.lengths[part], targets[part]
+            if isinstance(route, DenseRoute):
+                return np.array(waiting.on_dense(route, *asked))
+            if isinstance(route, BlochRoute):
+                return np.array(waiting.on_lattice(route, *asked))
+            assert isinstance(route, GeneralRoute)
+            *found, weights = waiting.on_grid(route, *asked)
+            np.maximum(edges, weights * (start.weights[source] if source < count else 1), out=edges)
+            return np.array(found)
+
+        for part in groups:
+            if waits.sources[part[0]] != START:
+                logs[:, part] = follow(waits.sources[part[0]] + count, part)
+                continue
+            logs[:, part] = -np.inf
+            for component, weight in enumerate(start.weights):
+                logs[:, part] = np.logaddexp(
+                    logs[:, part], np.log(weight) + follow(component, part)
+                )
+        each = np.where(targets < 0, logs[1], logs[0])
+        total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
+        floor = np.log(100 * waiting.FAINT) + (targets >= 0) * np.log(route.rate or 1)
+        faint = 0 if isinstance(route, DenseRoute) else int((each < floor).sum())
+        errors = edges.reshape(2, 1, 2) * ACCURACY / _EDGE
+        return Terms(float(total), np.maximum(-logs[1], 0), faint, on), Overflow(errors, on)
+
+    if grid is not None:
+        return run(grid)[0]
+    grid = choose_grid(listing, horizon, clicks=False)
+    return grown(grid_holding(model, grid, waits.sites) if blobs else grid, run)
+
+
+def _openings(start: Start, waits: Waits) -> float:
+    """The logarithm of the chance of the clicks at t = 0."""
+    if start.labels is None:
+        return 0.0
+    total = 0.0
+    for site, count in zip(*np.unique(waits.openings, return_counts=True)):
+        same = np.abs(start.labels - waits.sites[site]).max(axis=(1, 2)) < 1e-9
+        total += count * logsumexp(np.log(start.weights[same])) if same.any() else -np.inf
+    return total
+
+
+def log_likelihood(model: Model, clicks: Clicks) -> float:
+    r"""The logarithm of the probability density of a whole record.
+
+    Each click adds $\log f_{\beta\alpha}(\tau)$ for its wait. Each trajectory adds the logarithm of
+    the chance of no click from its last one, or from the start, until `t_max`.
+
+    Args:
+        model: A `Model` of projectors in one dimension.
+        clicks: `Clicks` that know their `ntraj` and `t_max`. Labels may be rounded.
+    """
+    terms = terms_of(model, waits_of(model, clicks))
+    warn_if_faint(terms)
+    return terms.total
+
+
+def warn_if_faint(terms: Terms) -> None:
+    if terms.faint:
+        warn(
+            f"{terms.faint:,} of the record's waits are all but impossible in this model (below "
+            "1e-20), so the log-likelihood is only an upper bound. Check the model's start",
+            UserWarning,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rescaling(Frozen):
+    """What `time_rescaling` returns.
+
+    Attributes:
+        waits: The integrated intensities between clicks. Under the right model they are
+            independent unit exponentials.
+        statistic: Their Kolmogorov–Smirnov distance from that law.
+        pvalue: The chance of a distance so large, were the model right. It errs on the high side
+            if the model was fitted to the same record.
+    """
+
+    waits: Array
+    statistic: float
+    pvalue: float
+
+    def _table(self) -> Table:
+        rows = [
+            ["waits", f"{len(self.waits):,}"],
+            ["their mean (1 if right)", f"{self.waits.mean():.4f}"],
+            ["p-value", f"{self.pvalue:.3g}"],
+        ]
+        return Table("Time rescaling", rows)
+
+
+def time_rescaling(model: Model, clicks: Clicks) -> Rescaling:
+    r"""Test whether a model describes the times of a record's clicks.
+
+    In the time $\Lambda = \int \lambda\, dt$ the clicks of the right model are a Poisson process of
+    rate 1. Leaving out each trajectory's cut-off last wait would favour short waits. So the
+    trajectories are laid end to end, and a cut-off wait runs on into the next one.
+
+    Args:
+        model: A `Model`, as for `log_likelihood`.
+        clicks: The record.
+
+    Returns:
+        A `Rescaling`.
+    """
+    from scipy import stats
+
+    waits = waits_of(model, clicks)
+    clicked = waits.targets != SILENCE
+    if not clicked.any():
+        raise ValueError("clicks must hold at least one click after t = 0 to be rescaled, got none")
+    hazards = terms_of(model, waits).hazards
+    if waits.silent:
+        # Silent trajectories go back between the others. Their numbers are not trusted for that:
+        # a file may list those that clicked first. A fixed shuffle is as good as the true order.
+        firsts = np.flatnonzero(np.append(True, ~clicked[:-1]))
+        shares = np.random.default_rng(0).dirichlet(np.ones(len(firsts)))
+        hazards, silence = np.append(hazards[:-1], 0), hazards[-1]
+        hazards[firsts] += silence * np.random.default_rng(1).multinomial(waits.silent, shares)
+    rescaled = np.diff(np.cumsum(hazards)[clicked], prepend=0)
+    test = stats.kstest(rescaled, "expon")
+    return Rescaling(rescaled, float(test.statistic), float(test.pvalue))
