@@ -25,9 +25,14 @@ def alone(function: Callable[..., dict], *arguments: object, **options: object) 
 
 def _with_memory(function: Callable[..., dict], arguments: tuple, options: dict) -> dict:
     warnings.simplefilter("ignore", qm.TruncationWarning)  # the baseline's grids are tight
+    idle = _peak()  # Python, with QuTiP and qmonitor imported
     figures = function(*arguments, **options)
+    return figures | {"megabytes": _peak(), "working": _peak() - idle}
+
+
+def _peak() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return figures | {"megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3)}
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 @functools.cache

@@ -6,6 +6,10 @@ from .measure import alone, peer, ratio, seconds, show, solve
 from .workloads import WORKLOADS
 
 
+def _memory(*runs: dict) -> str:
+    return " / ".join(f"{run['megabytes']:,.0f} (+{run['working']:,.0f})" for run in runs)
+
+
 def _master() -> Iterator[list[str]]:
     for name, w in WORKLOADS.items():
         theirs = peer("mesolve", name)
@@ -17,7 +21,7 @@ def _master() -> Iterator[list[str]]:
             seconds(theirs["seconds"]) + " (scaled)" * bool(w.derivatives),
             seconds(ours["seconds"]),
             ratio(theirs["seconds"], ours["seconds"]),
-            f"{theirs['megabytes']:,.0f} / {ours['megabytes']:,.0f} MB",
+            _memory(theirs, ours),
             seconds(automatic["seconds"]),
         ]
 
@@ -33,12 +37,12 @@ def _trajectories() -> Iterator[list[str]]:
             seconds(total),
             seconds(ours["seconds"]),
             ratio(total, ours["seconds"]),
-            f"{theirs['megabytes']:,.0f} / {ours['megabytes']:,.0f} MB",
+            _memory(theirs, ours),
             seconds(automatic["seconds"]),
         ]
 
 
 def run() -> None:
-    header = ["plain QuTiP", "qmonitor", "faster", "peak memory, plain / ours", "automatic grid"]
+    header = ["plain QuTiP", "qmonitor", "faster", "peak MB, plain / ours", "automatic grid"]
     show("mesolve, QuTiP engine", ["workload", *header], _master())
     show("mcsolve, QuTiP engine", ["workload, trajectories", *header], _trajectories())

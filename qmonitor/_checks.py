@@ -11,6 +11,9 @@ from ._types import Array, Point, Ranges
 
 brief = reprlib.repr
 
+_LARGEST = 1e12
+_UNITS = "convert it to units in which ħ = m = 1 and the packet is about 1 wide"
+
 
 def reals(name: str, value: Any, what: str = "real numbers", *, finite: bool = True) -> Array:
     """A float array of any shape."""
@@ -40,13 +43,17 @@ def positive(name: str, value: Any) -> float:
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be greater than 0, got {number:g}")
-    return number
+    if number < 1 / _LARGEST:
+        raise ValueError(f"{name} must be at least {1 / _LARGEST:g}, got {number:g}; {_UNITS}")
+    return non_negative(name, number)
 
 
 def non_negative(name: str, value: Any) -> float:
     number = real(name, value)
     if number < 0:
         raise ValueError(f"{name} must be 0 or more, got {number:g}")
+    if number > _LARGEST:
+        raise ValueError(f"{name} must be at most {_LARGEST:g}, got {number:g}; {_UNITS}")
     return number
 
 
@@ -97,6 +104,7 @@ def times(value: Any, name: str = "times") -> Array:
         )
     if array.min() < 0:
         raise ValueError(f"{name} must not be negative, got {array.min():g}; runs start at 0")
+    non_negative(name, array.max())
     for i in np.flatnonzero(np.diff(array) <= 0)[:1]:
         raise ValueError(
             f"{name} must be increasing, got {array[i + 1]:g} after {array[i]:g}; "

@@ -36,8 +36,9 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         return
     budget = memory_budget()
     if not size <= budget:
+        form = ",.1f" if size < 1e15 else ".1e"
         raise TooLargeError(
-            f"{what} would need about {size / 1e9:,.1f} GB of memory, and the limit here is "
+            f"{what} would need about {size / 1e9:{form}} GB of memory, and the limit here is "
             f"{budget / 1e9:.1f} GB (half of the machine's). {remedy}"
         )
 

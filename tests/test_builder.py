@@ -132,3 +132,9 @@ def test_automatic_grid_is_as_good_as_a_larger_one(model):
         (low - (high - low) / 8, high + (high - low) / 8), 3 * grid.points // 2, grid.k_center
     )
     assert_same(mesolve(model, [0.4, 0.8], grid=grid), mesolve(model, [0.4, 0.8], grid=larger))
+
+
+def test_potential_is_needed_only_on_the_users_grid(engine):
+    model = qm.Model(qm.Detectors([(10, 0)], 1), qm.Gaussian(10), np.log)
+    run = mcsolve(model, [0.5], 5, grid=qm.Grid((2, 18), 48), engine=engine)
+    assert run.trajectory(0).mean["k"][0] <= 0

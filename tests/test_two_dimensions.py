@@ -90,9 +90,9 @@ def test_wavefunction_of_two_arguments():
     assert_values(mcsolve(qm.Model(qm.Lattice(3, 0), psi), [0.2], 1), {"mean_lz": 1})
 
 
-def test_mesolve_that_cannot_fit_gives_a_way_out():
+def test_mesolve_that_cannot_fit_gives_a_way_out(engine):
     with pytest.raises(qm.TooLargeError, match="mcsolve"):
-        mesolve(qm.Model(qm.Lattice(3, 1), qm.Vortex(25), qm.Harmonic()), [1])
+        mesolve(qm.Model(qm.Lattice(3, 1), qm.Vortex(25), qm.Harmonic()), [1], engine=engine)
 
 
 @pytest.mark.slow

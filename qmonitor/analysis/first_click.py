@@ -12,7 +12,7 @@ from ..builder import Grid
 from ..builder.edges import Overflow, watch_times
 from ..builder.grid import squared
 from ..builder.operators import SMALLER, Operators
-from ..builder.reach import reach_of
+from ..builder.reach import reach_on
 from ..engines.renewal.evolution import Evolution
 from ..model import Model
 from ..model.detectors import uniform_rate
@@ -91,7 +91,7 @@ def _wait(model: Model, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]
     constant = uniform_rate(model.detectors, model.dimension)
     if constant is not None:
         moving = operators.unwatched()
-    rate = reach_of(model, t_max, clicks=False).total_rate * (constant is None)
+    rate = reach_on(model, grid, t_max).total_rate * (constant is None)
     evolution = Evolution(moving, rate, len(operators.start.weights))
     per_time = operators.size + operators.places.prod()
     operators.require(

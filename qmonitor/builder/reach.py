@@ -16,6 +16,7 @@ from ..model.detectors import extent, listed, spacings
 from ..model.functions import on_mesh
 from ..model.model import trap_frequency
 from ..model.states import Blob
+from .grid import Grid, axes_of
 from .sites import sites_in, widths
 from .start import start_of
 
@@ -58,6 +59,20 @@ def reach_of(model: Model, t_max: float, clicks: bool = True) -> Reach:
             break
         boxes = spread_by(kicks)
     return Reach(times, boxes, kicks.total_rate, kicks.mean_rate)
+
+
+def reach_on(model: Model, grid: Grid, t_max: float) -> Reach:
+    """The reach on a given grid. The potential is not asked for beyond it."""
+    potential, ends = model.potential, [(a.low, a.high - a.dx) for a in axes_of(grid)]
+    if potential is None or trap_frequency(model) is not None:
+        return reach_of(model, t_max)
+    bounded = Model(
+        model.detectors,
+        model.initial,
+        lambda *position: potential(*(np.clip(x, a, b) for x, (a, b) in zip(position, ends))),
+    )
+    bounded._derived["start"] = start_of(model)
+    return reach_of(bounded, t_max)
 
 
 class _Kicks:

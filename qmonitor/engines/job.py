@@ -12,7 +12,7 @@ from ..builder.edges import watch_times
 from ..builder.grid import Grid
 from ..builder.moments import Columns
 from ..builder.operators import Operators
-from ..builder.reach import Reach, reach_of
+from ..builder.reach import Reach, reach_on
 from ..model import Model
 
 Progress = Callable[[float], None]  # told the fraction that is done
@@ -57,7 +57,7 @@ class Job:
 
     @cached_property
     def reach(self) -> Reach:
-        return reach_of(self.model, self.t_max)
+        return reach_on(self.model, self.grid, self.t_max)
 
     def operators(self) -> Operators:
         return Operators(self.model, self.t_max, self.grid)

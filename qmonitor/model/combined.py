@@ -81,7 +81,7 @@ class Mixture(State):
         states = _parts(self.states, Pure | Mixture, "pure states or mixtures")
         given = np.ones(len(states)) if self.weights is None else self.weights
         weights = _one_each("weights", given, states)
-        check.non_negative("weights", weights.min())
+        check.non_negative("weights", min(weights.min(), 1))
         if not weights.any():
             raise ValueError("weights must not give a state of zero norm, got only zeros")
         check.assign(self, states=states, weights=check.nested(weights))

@@ -99,7 +99,8 @@ class Detectors:
                 f"gamma must be one rate or one for each of the {len(sites)} sites, "
                 f"got shape {gamma.shape}"
             )
-        check.non_negative("gamma", gamma.min())
+        for rate in (gamma.min(), gamma.max()):
+            check.non_negative("gamma", rate)
         check.assign(
             self,
             sites=check.nested(sites),
@@ -158,7 +159,8 @@ def _site_range(name: str, value: Any, spacing: float) -> Ranges | None:
 
 def index_range(low: float, high: float, spacing: float) -> tuple[float, float]:
     """The first and last m with low ≤ m × spacing ≤ high."""
-    return float(np.ceil(low / spacing - _SLACK)), float(np.floor(high / spacing + _SLACK))
+    slack = _SLACK / max(1, spacing / 10)
+    return float(np.ceil(low / spacing - slack)), float(np.floor(high / spacing + slack))
 
 
 def spacings(lattice: Lattice | Filters) -> Array:

@@ -83,6 +83,12 @@ class Gaussian(Pure):
                     "give two numbers or two pairs"
                 )
             x, k = x or (0.0, 0.0), k or (0.0, 0.0)
+        far, fast = np.abs(x).max(), np.abs(k).max()
+        if far > 1e9 or fast > 1e6 or far * fast > 1e11:
+            raise ValueError(
+                f"x and k must be at most 1e9 and 1e6 in size, and their product 1e11, or rounding "
+                f"spoils the phase; got x={x} and k={k}. Move the origin"
+            )
         check.assign(self, x=x, k=k, sigma=check.positive("sigma", self.sigma))
 
     @property

@@ -38,8 +38,12 @@ def clicks_each(job: Job, ntraj: int) -> float:
 
 def _expected_clicks(job: Job) -> float:
     operators = job.operators()
-    if renewal.needs_grid(job.model) and (operators.places.prod() > 100 or operators.size > 1000):
-        raise TooLargeError  # finding out would not be quick
+    if renewal.needs_grid(job.model):
+        quick = operators.places.prod() <= 100 and operators.size <= 1000
+    else:
+        quick = operators.size <= 50_000 and job.reach.total_rate * job.t_max < 1e8
+    if not quick:
+        raise TooLargeError
     times = job.t_max * np.linspace(0, 1, 201) ** 2
     exact = dataclasses.replace(
         job, times=times, on_grid=renewal.needs_grid(job.model), store_states=False

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from ..builder.grid import Grid, squared
 from ..builder.operators import SMALLER, Operators
-from ..builder.reach import reach_of
+from ..builder.reach import reach_on
 from ..builder.start import start_of
 from ..engines.job import Job
 from ..engines.renewal.dense import DenseRoute
@@ -39,7 +39,9 @@ class Replay:
 
     @cached_property
     def _evolution(self) -> Evolution:
-        return Evolution(self._operators, reach_of(self.model, self.t_max).total_rate, uses=5)
+        return Evolution(
+            self._operators, reach_on(self.model, self.grid, self.t_max).total_rate, uses=5
+        )
 
     def _orbit(self, state: Pure) -> Orbit:
         if self._dense:

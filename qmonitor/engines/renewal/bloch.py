@@ -98,6 +98,8 @@ class BlochRoute(Kernels):
 
     def ensemble(self, progress: Progress) -> Ensemble:
         job = self.job
+        frequencies = job.t_max * (np.abs(self.start.origin[1, 0]) + 1) / self.lattice.sigma
+        require_memory(500 * frequencies, f"A run until t = {job.t_max:g}", "Shorten it.")
         states = general.density(job, states=True) if job.store_states else None
         rows = Equation(self, progress).rows()
         return Ensemble(rows, partial(_readout, job), partial(general.density, job), states)

@@ -18,6 +18,7 @@ from .kernels import Kernel, Kernels, Source
 from .memory import running_sum
 
 MOST_SOURCES = 1200  # beyond this, the linear systems cost more than a running sum
+_PATIENCE = 1000.0  # seconds, by the estimate, for all the tables
 
 
 class GeneralRoute(Kernels):
@@ -95,15 +96,17 @@ class GeneralRoute(Kernels):
                 and len(operators.projectors.sites.active) > 1.5 * MOST_SOURCES
             ):
                 raise TooManySourcesError
-            most = MOST_SOURCES if self.evolution.diagonalise else 100 / self.evolution.seconds_each
+            most = min(MOST_SOURCES, _PATIENCE / self.evolution.seconds_each)
+            if len(operators.shape) == 2 and operators.places.prod() > 30 * most:
+                raise TooManySourcesError  # the particle visits a few in a hundred of them
             return Equation(self, progress, np.inf if operators.places.prod() < 100 else most)
         except TooManySourcesError:
             if len(operators.shape) == 1 and operators.size <= LARGEST_MATRIX:
                 return None
             raise TooLargeError(
-                f"The renewal equation on {operators} would need about "
-                f"{operators.places.prod() ** 2 * 8e-6:,.1f} GB for its kernels, as the particle "
-                "visits too many detectors. Use mcsolve, shorten the run, or widen the spacing."
+                f"The renewal equation on {operators} would need a table for each detector that "
+                f"the particle visits, and up to {operators.places.prod() ** 2 * 8e-6:,.1f} GB. It "
+                "visits too many. Use mcsolve, shorten the run, or widen the spacing."
             ) from None
 
     def ensemble(self, progress: Progress) -> Ensemble:
