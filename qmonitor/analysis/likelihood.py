@@ -20,6 +20,7 @@ from ..engines.renewal import waiting
 from ..engines.renewal.bloch import BlochRoute
 from ..engines.renewal.dense import DenseRoute
 from ..engines.renewal.general import GeneralRoute
+from ..engines.renewal.route import Route
 from ..model import Model
 from ..model.states import Blob, packets_at
 from ..results import Clicks
@@ -50,35 +51,20 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     )
     horizon = waits.lengths.max()
     targets = np.where(waits.targets == SILENCE, -1, waits.targets + count)
-    order = np.argsort(waits.sources, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(waits.sources[order])) + 1)
+    # Every wait from the start is listed once for each of its components.
+    first, later = (np.flatnonzero((waits.sources == START) == which) for which in (True, False))
+    index = np.append(np.tile(first, count), later)
+    sources = np.append(np.repeat(np.arange(count), len(first)), waits.sources[later] + count)
 
     def run(on: Grid) -> tuple[Terms, Overflow]:
         route = renewal.route_for(
             Job("renewal", listing, np.array([horizon]), on, renewal.needs_grid(listing))
         )
-        logs, edges = np.zeros((2, len(order))), np.zeros(4)
-
-        def follow(source: int, part: Array) -> Array:
-            asked = source, waits.lengths[part], targets[part]
-            if isinstance(route, DenseRoute):
-                return np.array(waiting.on_dense(route, *asked))
-            if isinstance(route, BlochRoute):
-                return np.array(waiting.on_lattice(route, *asked))
-            assert isinstance(route, GeneralRoute)
-            *found, weights = waiting.on_grid(route, *asked)
-            np.maximum(edges, weights * (start.weights[source] if source < count else 1), out=edges)
-            return np.array(found)
-
-        for part in groups:
-            if waits.sources[part[0]] != START:
-                logs[:, part] = follow(waits.sources[part[0]] + count, part)
-                continue
-            logs[:, part] = -np.inf
-            for component, weight in enumerate(start.weights):
-                logs[:, part] = np.logaddexp(
-                    logs[:, part], np.log(weight) + follow(component, part)
-                )
+        found, edges = _follow(route, sources, waits.lengths[index], targets[index])
+        logs, split = np.zeros((2, len(targets))), count * len(first)
+        logs[:, later] = found[:, split:]
+        from_start = found[:, :split].reshape(2, count, -1)
+        logs[:, first] = logsumexp(from_start + np.log(start.weights)[:, None], axis=1)
         each = np.where(targets < 0, logs[1], logs[0])
         total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
         floor = np.log(100 * waiting.FAINT) + (targets >= 0) * np.log(route.rate or 1)
@@ -90,6 +76,24 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
         return run(grid)[0]
     grid = choose_grid(listing, horizon, clicks=False)
     return grown(grid_holding(model, grid, waits.sites) if blobs else grid, run)
+
+
+def _follow(route: Route, sources: Array, lengths: Array, targets: Array) -> tuple[Array, Array]:
+    """The logarithms (density or survival, wait), and the largest weights at the grid's edges."""
+    logs, edges = np.zeros((2, len(sources))), np.zeros(4)
+    keys = route.starts[0][sources] if isinstance(route, BlochRoute) else sources
+    order = np.argsort(keys, kind="stable")
+    for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        source, asked = sources[part[0]], (lengths[part], targets[part])
+        if isinstance(route, DenseRoute):
+            logs[:, part] = waiting.on_dense(route, source, *asked)
+        elif isinstance(route, BlochRoute):
+            logs[:, part] = waiting.on_lattice(route, sources[part], *asked)
+        else:
+            assert isinstance(route, GeneralRoute)
+            logs[0, part], logs[1, part], weights = waiting.on_grid(route, source, *asked)
+            edges = np.maximum(edges, weights * (route.operators.start.weights[source] or 1))
+    return logs, edges
 
 
 def _openings(start: Start, waits: Waits) -> float:

@@ -22,7 +22,7 @@ from .progress import progress_bar
 from .record import clicks_each
 from .report import ensemble_result, sample_result
 from .tally import Tally
-from .workers import check_executor, engine_named, run_batches, spans_of
+from .workers import check_executor, engine_named, one_thread, run_batches, spans_of
 
 ENGINES = ("qutip", "renewal")
 
@@ -93,7 +93,14 @@ def mesolve(
 
     def run(on: Grid) -> tuple[tuple[Job, Ensemble], Overflow]:
         job = request.job(on)
-        with progress_bar("mesolve", request.progress) as report, request.naming_the_other_engine():
+        # QuTiP steps with SciPy's BLAS, and the operators use NumPy's. On all but large matrices
+        # their two sets of threads lose more by waiting for each other than they gain.
+        small = engine == "qutip" and job.operators().size < 2000
+        with (
+            progress_bar("mesolve", request.progress) as report,
+            request.naming_the_other_engine(),
+            one_thread if small else contextlib.nullcontext(),
+        ):
             ensemble = request.engine.ensemble(job, report)
         return (job, ensemble), edge_errors(model, on, ensemble.rows)
 

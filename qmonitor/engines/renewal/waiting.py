@@ -66,11 +66,13 @@ def on_grid(
     return density, _log(survival), np.max(edges, axis=0)
 
 
-def on_lattice(route: BlochRoute, source: int, waits: Array, targets: Array) -> tuple[Array, Array]:
-    """From the tables. Where a value is too small for a table's accuracy, it is computed afresh."""
+def on_lattice(
+    route: BlochRoute, sources: Array, waits: Array, targets: Array
+) -> tuple[Array, Array]:
+    """From the table of one row of sources. A value too small for it is computed afresh."""
     numbers, shifts = route.starts
-    codes = _code(numbers[targets], shifts[targets] - shifts[source])
-    kernels, order = route.source(numbers[source]), np.argsort(waits)
+    codes = _code(numbers[targets], shifts[targets] - shifts[sources])
+    kernels, order = route.source(numbers[sources[0]]), np.argsort(waits)
     density, survival, doubtful = (
         np.zeros(len(waits)),
         np.zeros(len(waits)),
