@@ -47,9 +47,9 @@ def test_resuming_and_extending(engine, tmp_path):
 
 def test_damaged_batches_are_redone(engine, tmp_path):
     whole = run(engine, 4, checkpoint=tmp_path)
-    cut, zeroed, flipped, _ = sorted(tmp_path.iterdir())
+    cut, junk, flipped, _ = sorted(tmp_path.iterdir())
     cut.write_bytes(cut.read_bytes()[:5000])
-    zeroed.write_bytes(bytes(9000))
+    junk.write_bytes(b"junk" * 900)
     data = flipped.read_bytes()
     flipped.write_bytes(data[:-3000] + bytes(1500) + data[-1500:])
     assert_identical(run(engine, 4, checkpoint=tmp_path), whole)

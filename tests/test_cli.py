@@ -50,6 +50,7 @@ def test_one_engine_against_the_other(solvers, capsys):
     assert f"against {solvers[1]} (renewal" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_figures(tmp_path, pyplot):
     assert status(["figures", "--quick", "--out", tmp_path / "new"]) == 0
     for number in range(1, 10):

@@ -45,10 +45,6 @@ class Projectors:
         )
 
     @cached_property
-    def bras(self) -> list[Array]:
-        return [a.conj().T for a in self.packets]
-
-    @cached_property
     def _factors(self) -> list[Array] | None:
         """Rates for each axis whose outer product is `rates`, if there are such."""
         if self.rates.ndim == 1:
@@ -65,10 +61,16 @@ class Projectors:
         """For each axis, the cheapest chain of matrices that makes its factor of ΣC†C."""
         if self._factors is None:
             return None
-        return [
-            [bra, a * gamma] if 2 * len(gamma) < len(a) else [(a * gamma) @ bra]
-            for a, bra, gamma in zip(self.packets, self.bras, self._factors)
-        ]
+        chains = []
+        for a, gamma in zip(self.packets, self._factors):
+            if 2 * len(gamma) < len(a):
+                chains.append([a.conj().T, a * gamma])
+            else:  # in pieces, so that no second copy of many packets is made
+                pieces = [slice(first, first + 256) for first in range(0, len(gamma), 256)]
+                chains.append(
+                    [reduce(np.add, ((a[:, p] * gamma[p]) @ a[:, p].conj().T for p in pieces))]
+                )
+        return chains
 
     def loss(self, psi: Array) -> Array:
         """ΣC†C psi."""
@@ -112,7 +114,7 @@ class Projectors:
 
     def overlaps(self, psi: Array) -> Array:
         """⟨α|psi⟩ for each entry of `rates`."""
-        return along_each(self.bras, psi)
+        return along_each([a.T for a in self.packets], psi.conj()).conj()
 
     def site_rates(self, psi: Array) -> Array:
         """⟨C†C⟩ for each entry of `rates`."""
@@ -122,11 +124,11 @@ class Projectors:
         """The flat index of a detector, drawn by its rate in the state psi."""
         if self.rates.ndim == 1 or self._losses is None or self._factors is None:
             return pick(self.site_rates(psi).ravel(), uniform)[0]
-        rows = lost = self.bras[0] @ psi
+        rows = lost = (self.packets[0].T @ psi.conj()).conj()
         for matrix in self._losses[1]:
             lost = along(matrix, lost, -1)
         row, uniform = pick(self._factors[0] * np.vecdot(rows, lost).real, uniform)
-        column, _ = pick(self._factors[1] * squared(self.bras[1] @ rows[row]), uniform)
+        column, _ = pick(self._factors[1] * squared(rows[row].conj() @ self.packets[1]), uniform)
         return row * self.rates.shape[1] + column
 
     def state(self, flat: int) -> Array:

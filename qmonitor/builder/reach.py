@@ -11,18 +11,16 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from .._types import Array
-from ..model import Cutoff, Detectors, Filters, Lattice, Model
-from ..model.detectors import extent, listed, spacings
+from ..model import Model
 from ..model.functions import on_mesh
 from ..model.model import trap_frequency
 from ..model.states import Blob
 from .grid import Grid, axes_of
-from .sites import sites_in, widths
+from .kicks import LOG_ODDS, Kicks
+from .sites import widths
 from .start import start_of
 
-_LOG_ODDS = np.log(1e5)  # the bound is loose, and the margin adds to it: the true odds are far less
 _STEPS = 33
-_FRESH_RATE = 3.0  # however strong, clicks on the spot come in bursts: about this many a unit time
 _TUNNEL = 8.0  # how far into a forbidden region to look for an allowed one
 
 
@@ -45,16 +43,16 @@ def reach_of(model: Model, t_max: float, clicks: bool = True) -> Reach:
     times = t_max * np.linspace(0, 1, _STEPS) ** 2
     blobs = start_of(model).blobs
 
-    def spread_by(kicks: _Kicks) -> Array:
+    def spread_by(kicks: Kicks) -> Array:
         each = np.array([_boxes(model, blob, times, kicks) for blob in blobs])
         low, high = each[..., 0].min(axis=0), each[..., 1].max(axis=0)
         return np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=-1)
 
-    kicks = _Kicks(model, None, clicks)
+    kicks = Kicks(model, None, clicks)
     boxes = spread_by(kicks)
     for _ in range(4):  # the wider the reach, the stronger the detectors that it may hold
         near = boxes[-1] + 7 * widths(model.detectors)[:, None, None] * [-1, 1]
-        before, kicks = kicks, _Kicks(model, near, clicks)
+        before, kicks = kicks, Kicks(model, near, clicks)
         if kicks.gamma <= before.gamma and np.array_equal(kicks.extent, before.extent):
             break
         boxes = spread_by(kicks)
@@ -75,118 +73,7 @@ def reach_on(model: Model, grid: Grid, t_max: float) -> Reach:
     return reach_of(bounded, t_max)
 
 
-class _Kicks:
-    """The statistics of the kicks from the detectors in the box `near`."""
-
-    def __init__(self, model: Model, near: Array | None, clicks: bool) -> None:
-        detectors, dimension = model.detectors, model.dimension
-        self.widths, self.clicks = widths(detectors), clicks
-        self.omega = trap_frequency(model)
-        self.thrift = 2.0 * (dimension - 1)  # in the plane, room costs the square
-        self.row_spacing = 0.0
-        self.kick = self.widths * np.sqrt(2)  # its standard deviations in x and k
-        self.gamma = self.total_rate = self.mean_rate = self.hop_rate = 0.0
-        self.extent = np.zeros((2, dimension, 2))
-        if near is None:
-            return
-        sites = sites_in(detectors, near, most=201 if dimension == 1 else 15)
-        self.gamma = float(sites.rates.max(initial=0))
-        if isinstance(detectors.gamma, Cutoff) and len(
-            sites.active
-        ):  # the sample may miss its peak
-            k = np.clip(0, near[1, :, 0], near[1, :, 1])
-            self.gamma = detectors.gamma(None, tuple(k))
-        if not self.gamma:
-            return
-        if isinstance(detectors, Detectors):
-            labels = sites.labels(sites.active)
-            self.extent = np.stack([labels.min(axis=0), labels.max(axis=0)], axis=-1)
-            self.total_rate, self.hop_rate = _list_rates(detectors, near)
-            self.mean_rate = self.total_rate
-            return
-        self.extent = extent(detectors, dimension)
-        if isinstance(detectors, Filters):
-            self._count_filters(detectors, dimension)
-        else:
-            self._count_lattice(detectors, dimension)
-
-    def _count_filters(self, filters: Filters, dimension: int) -> None:
-        self.kick = self.widths * [0, 1]
-        self.extent = np.full_like(self.extent, np.inf) * [-1, 1]  # a filter resets nothing
-        line = (
-            _theta(np.sqrt(2) * filters.spacing / filters.sigma)
-            / np.sqrt(2 * np.pi)
-            / filters.sigma
-        )
-        self.total_rate = self.mean_rate = self.hop_rate = filters.gamma * line**dimension
-
-    def _count_lattice(self, lattice: Lattice, dimension: int) -> None:
-        if isinstance(lattice.gamma, Cutoff):
-            last = lattice.gamma.k_cut * np.sqrt(20 + np.log1p(self.gamma))
-            self.extent[1] = np.clip(self.extent[1], -last, last)
-        steps = spacings(lattice) / self.widths
-        lines = np.diff(self.extent)[..., 0] / spacings(lattice)[:, None] + 1
-        density = np.minimum(2 * np.sqrt(np.pi) / steps[:, None], lines)
-        on_site = np.minimum([[_theta(s)] for s in steps], lines)
-        self.mean_rate = self.gamma * density.prod()
-        self.hop_rate = self.gamma * (on_site.prod() - 1)
-        # The best state can beat a packet on a site by the overlap of neighbours.
-        self.total_rate = self.gamma * on_site.prod() * (1 + 4 * np.exp(-(steps**2) / 8)).prod()
-        self.total_rate = min(self.total_rate, 1.5**dimension * self.gamma * on_site.prod())
-        if self.omega == 0:
-            self.row_spacing = spacings(lattice)[1]
-
-    def stray(self, blob: Blob, times: Array, most: float = np.inf) -> Array:
-        """(time, x or k): how far from its classical path the blob gets, after `most` kicks."""
-        odds = max(_LOG_ODDS + np.log(blob.weight) - self.thrift, 2.0)
-        own = np.array([blob.sigma_x, blob.sigma_k]) ** 2
-        if not self.gamma:  # with no detector to fit in, the grid's margin is thin
-            return np.sqrt(2 * (odds + self.thrift + 5) * own) * np.ones((len(times), 1))
-        seen = own + self.widths**2
-        # A strong detector clicks on a faint tail.
-        first = np.sqrt(2 * seen * (odds + np.log1p(self.gamma * times))[:, None])
-        if not self.clicks:
-            return first
-        rate = min(self.mean_rate, _FRESH_RATE * max(1, self.omega or 1) + 1.1 * self.hop_rate)
-        counts = np.minimum(max(rate, self.hop_rate) * times, most)[:, None, None]
-        theta = np.geomspace(1e-6, 5, 120)[:, None] / np.maximum(self.widths, np.sqrt(seen) / 4)
-        kicks = counts * np.expm1(theta**2 * self.kick**2 / 2)
-        if self.row_spacing > 2 * self.widths[1]:
-            kicks[..., 1] = times[:, None] * self._row_hops(theta[:, 1])
-        return np.maximum(first, ((theta**2 * seen / 2 + kicks + odds) / theta).min(axis=1))
-
-    def _row_hops(self, theta: Array) -> Array:
-        """A free particle keeps the momentum of its row, so only hops between rows count."""
-        step = self.row_spacing / self.widths[1]
-        n = np.arange(1, 12)[:, None]
-        # Between strong clicks the state is dented by the detector, which fattens its tails.
-        fat = 1 + 0.2 * -np.expm1(-(step**2) / 40)
-        rate = (self.gamma + self.hop_rate) / _theta(step)
-        decay, pull = (n * step) ** 2 / (4 * fat), np.minimum(n * theta * self.row_spacing, 600)
-        return rate * (np.exp(pull - decay) + np.exp(-pull - decay) - 2 * np.exp(-decay)).sum(0)
-
-
-def _theta(step: float) -> float:
-    """The sum of a packet's squared overlaps with a line of detectors, `step` widths apart."""
-    if step < 1:
-        return 2 * np.sqrt(np.pi) / step
-    return float(np.exp(-((np.arange(-15, 16) * step) ** 2) / 4).sum())
-
-
-def _list_rates(detectors: Detectors, near: Array) -> tuple[float, float]:
-    """Bounds on the total rate in any state, and on the rate of hops to another detector."""
-    sites, gamma = listed(detectors)
-    inside = np.all((sites >= near[..., 0]) & (sites <= near[..., 1]), axis=(1, 2))
-    scaled = (sites[inside] / widths(detectors)[:, None]).reshape(inside.sum(), -1)
-    gamma, total, hop = gamma[inside], 0.0, 0.0
-    for site in scaled:
-        overlap = np.exp(-((scaled - site) ** 2).sum(axis=1) / 8)
-        total = max(total, overlap @ gamma)
-        hop = max(hop, (overlap**2 * (overlap < 1)) @ gamma)
-    return total, hop
-
-
-def _boxes(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
+def _boxes(model: Model, blob: Blob, times: Array, kicks: Kicks) -> Array:
     if kicks.omega is None:
         return _by_energy(model, blob, times, kicks)
     boxes = _by_orbit(blob, times, kicks.omega, kicks.stray(blob, times))
@@ -226,20 +113,20 @@ def _arcs(blob: Blob, angles: Array, omega: float) -> Array:
     return np.stack([x, np.stack([-most(1j * z), most(-1j * z)], axis=-1)], axis=1)
 
 
-def _stop_at_last_detector(boxes: Array, blob: Blob, times: Array, kicks: _Kicks) -> None:
+def _stop_at_last_detector(boxes: Array, blob: Blob, times: Array, kicks: Kicks) -> None:
     """A click leaves the particle at a detector, so bounded detectors bound the reach."""
     assert kicks.omega is not None
     far = np.clip(kicks.extent, boxes[-1, ..., :1], boxes[-1, ..., 1:])
     corners = Blob(far[0].T[[0, 0, 1, 1]], far[1].T[[0, 1, 0, 1]], *kicks.widths)
-    dented = np.sqrt(2 * _LOG_ODDS * 1.5) * kicks.widths * np.ones((len(times), 1))
+    dented = np.sqrt(2 * LOG_ODDS * 1.5) * kicks.widths * np.ones((len(times), 1))
     after = _by_orbit(corners, times, kicks.omega, dented)
-    own = np.sqrt(2 * _LOG_ODDS * 1.5) * np.array([blob.sigma_x, blob.sigma_k])
+    own = np.sqrt(2 * LOG_ODDS * 1.5) * np.array([blob.sigma_x, blob.sigma_k])
     before = _by_orbit(blob, times, kicks.omega, np.maximum(own, dented))
     np.maximum(boxes[..., 0], np.minimum(after, before)[..., 0], out=boxes[..., 0])
     np.minimum(boxes[..., 1], np.maximum(after, before)[..., 1], out=boxes[..., 1])
 
 
-def _by_energy(model: Model, blob: Blob, times: Array, kicks: _Kicks) -> Array:
+def _by_energy(model: Model, blob: Blob, times: Array, kicks: Kicks) -> Array:
     """All that the particle's highest energy allows it to reach. It may be reflected anywhere."""
     potential, dimension = model.potential, model.dimension
     assert potential is not None

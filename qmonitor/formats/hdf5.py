@@ -17,7 +17,7 @@ from .._limits import require_memory
 from .._version import __version__
 
 FORMAT_VERSION = 1
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class DamagedFileError(ValueError):
@@ -54,7 +54,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     """Whatever goes wrong inside the block is reported with the file's name."""
     with open(path, "rb") as raw:
         head = raw.read(8)
-        if not _SIGNATURE.startswith(head):
+        if not SIGNATURE.startswith(head):
             raise RefusedError(f"{path} is not a qmonitor file: it is not HDF5")
         try:
             with h5py.File(raw, "r") as file:

@@ -10,7 +10,7 @@ from .._types import Array
 from ..model.labels import label_names, public_labels
 from .frozen import Frozen, Named, freeze, span
 
-_SILENT = 1e-9  # below this part of the highest rate, a computed rate is rounding noise
+_SILENT = 1e-6  # below this part of the highest rate, a solver's errors swamp the labels' weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Readout(Frozen):
 
     @property
     def mean(self) -> Named:
-        """The mean label of a click at each time, by name. NaN where nothing clicks."""
+        """The mean label of a click, by name. NaN where the rate is under 1e-6 of its peak."""
         return self._moments[0]
 
     @property

@@ -32,8 +32,8 @@ def stored_seed(folder: Path) -> int | None:
 
 def _opened(path: Path) -> contextlib.AbstractContextManager[h5py.File]:
     with open(path, "rb") as file:
-        if not any(file.read(8)):  # after a power cut, a file's blocks may be zeros
-            raise hdf5.DamagedFileError(f"{path} is empty")
+        if file.read(8) != hdf5.SIGNATURE:  # after a power cut, a file's blocks may hold anything
+            raise hdf5.DamagedFileError(f"{path} is not HDF5")
     return hdf5.reading(path)
 
 

@@ -57,12 +57,12 @@ class _Request:
             ):
                 raise
             if not renewal.needs_grid(self.model):
-                raise TooLargeError(
-                    f'{error} Or pass engine="renewal", which needs no grid here.'
-                ) from None
-            if self.model.dimension == 1:
-                raise TooLargeError(f'{error} engine="renewal" needs less.') from None
-            raise
+                hint = 'Or pass engine="renewal", which needs no grid here.'
+            elif self.model.dimension == 1:
+                hint = 'engine="renewal" needs less.'
+            else:
+                hint = 'With few detectors within reach, engine="renewal" needs far less.'
+            raise TooLargeError(f"{error} {hint}") from None
 
 
 def mesolve(

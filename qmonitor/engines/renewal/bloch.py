@@ -24,6 +24,7 @@ from ..job import Ensemble, Job, Progress, Sampler, quiet
 from . import general
 from .equation import Equation
 from .kernels import Kernel, Kernels, Source
+from .readout import readout
 
 _MARGIN = 8.0  # detector widths of momentum, on each side of a source's own
 _LARGEST_BLOCK = 300
@@ -110,7 +111,7 @@ def _readout(job: Job) -> tuple[Array, Array]:
     low, high = np.array(job.grid.x_range) / route.period - route.column
     margin = 1 + (high - low) / 20
     shifts = np.arange(int(np.floor(low - margin)), int(np.ceil(high + margin)) + 1)
-    return Equation(route, quiet).readout(shifts)
+    return readout(Equation(route, quiet), shifts)
 
 
 class _Orbit:

@@ -3,8 +3,6 @@
 r counts the waits that start at each source, b is the initial state, and f holds the kernels.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._types import Array
@@ -22,7 +20,7 @@ class TooManySourcesError(Exception):
     """The linear system would be too large to be worth solving."""
 
 
-class _Table:
+class Table:
     """A source's panels, with one column for each (target, shift) that any of them has."""
 
     def __init__(self, kernels: Kernels, number: int, visits: float) -> None:
@@ -76,14 +74,14 @@ class Equation:
     def __init__(self, kernels: Kernels, progress: Progress, most: float = np.inf) -> None:
         self.kernels, self.job = kernels, kernels.job
         self.weights = start_of(self.job.model).weights
-        self.tables: dict[int, _Table] = {}
+        self.tables: dict[int, Table] = {}
         fresh, index = np.unique(kernels.starts[0], return_inverse=True)
         inflow = np.bincount(index, self.weights)
         while len(fresh):
             if len(self.tables) + len(fresh) > most:
                 raise TooManySourcesError
             for number, visits in zip(fresh, inflow):
-                self.tables[int(number)] = _Table(kernels, int(number), visits)
+                self.tables[int(number)] = Table(kernels, int(number), visits)
                 progress(0.8 * len(self.tables) / (len(self.tables) + 2 * len(fresh)))
             self.sources = np.array(sorted(self.tables))
             self.ordered = [self.tables[number] for number in self.sources]
@@ -107,7 +105,7 @@ class Equation:
         chosen = inflow > max(_NEGLIGIBLE, inflow.max(initial=0) / 10)
         return visits, reached[chosen], inflow[chosen]
 
-    def _known(self, table: _Table) -> tuple[Array, Array]:
+    def _known(self, table: Table) -> tuple[Array, Array]:
         """Which of a table's targets are sources here, and their places."""
         place = np.minimum(self.sources.searchsorted(table.targets), len(self.sources) - 1)
         known = self.sources[place] == table.targets
@@ -155,11 +153,6 @@ class Equation:
         total[:, 0] += period * once[:, 0]
         total[:, self.job.columns.second.start] += 2 * period * once[:, 1] + period**2 * twice[:, 0]
 
-    def at_zero(self) -> Iterator[tuple[float, int, Kernel]]:
-        """The weight, shift and kernel of each component."""
-        for weight, number, shift in zip(self.weights, *self.kernels.starts):
-            yield weight, shift, self.tables[number].at_zero
-
     def rows(self) -> Array:
         """The ensemble's rows at the watched times."""
         shifts = self.kernels.starts[1].astype(float)
@@ -175,55 +168,3 @@ class Equation:
             first[0],
             self.chunk,
         )
-
-    def readout(self, shifts: Array) -> tuple[Array, Array]:
-        """The labels of the detectors at these consecutive shifts, and their rates (time, site)."""
-        reached = np.concatenate([table.targets for table in self.ordered])
-        firsts = list(self.at_zero())
-        heard = [k.targets[k.rates[0] > 1e-12 * k.rates.max(initial=0)] for _, _, k in firsts]
-        rows = np.unique(np.concatenate([reached, *heard]))
-        at_zero = np.zeros((len(shifts), len(rows)))
-        for weight, shift, kernel in firsts:
-            column = shift + kernel.shifts - shifts[0]
-            inside = np.isin(kernel.targets, rows) & (column >= 0) & (column < len(shifts))
-            place = column[inside], rows.searchsorted(kernel.targets[inside])
-            at_zero[place] += weight * kernel.rates[0, inside]
-
-        # A Fourier series over the shifts makes the lattice's system fall apart into small ones.
-        angles = 2 * np.pi * np.fft.fftfreq(len(shifts))
-        waves = [
-            np.concatenate(
-                [
-                    t.gather(p.kernel, np.exp(-1j * np.outer(angles, p.kernel.shifts)))
-                    for p in t.panels
-                ]
-            )
-            if len(shifts) > 1
-            else t.rates
-            for t in self.ordered
-        ]
-        pushes = [
-            self.inject(np.exp(-1j * a * (self.kernels.starts[1] - shifts[0]))) for a in angles
-        ]
-        known = np.isin(rows, self.sources)
-        inner = self.sources.searchsorted(rows[known])
-
-        def transform(s: Array) -> Array:
-            at = Transform(s)
-            matrix, kernels, _ = self.system(at)
-            out = np.zeros((len(s), len(angles), len(rows), len(self.sources)), complex)
-            for i, (table, wave) in enumerate(zip(self.ordered, waves)):
-                weights = table.weights(at)
-                out[..., i][:, :, rows.searchsorted(table.targets)] = np.tensordot(
-                    weights, wave[: weights.shape[1]], 1
-                )
-            matrices = np.repeat((matrix + kernels[0])[:, None], len(angles), axis=1)
-            matrices[:, :, inner] -= out[:, :, known]
-            r = np.linalg.solve(matrices, np.array(pushes)[..., None])
-            return np.fft.ifft((out @ r)[..., 0], axis=1).reshape(len(s), -1)
-
-        chunk = max(1, self.chunk * 20 // (20 + len(shifts)))
-        rates = laplace.invert(
-            transform, self.job.times, 5 * self.frequency, at_zero.ravel(), chunk
-        )
-        return self.kernels.labels(np.tile(rows, len(shifts)), np.repeat(shifts, len(rows))), rates

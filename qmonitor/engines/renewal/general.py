@@ -16,6 +16,7 @@ from .equation import Equation, TooManySourcesError
 from .evolution import LARGEST_MATRIX, Evolution
 from .kernels import Kernel, Kernels, Source
 from .memory import running_sum
+from .readout import readout
 
 MOST_SOURCES = 1200  # beyond this, the linear systems cost more than a running sum
 _PATIENCE = 1000.0  # seconds, by the estimate, for all the tables
@@ -160,4 +161,4 @@ def density(job: Job, states: bool = False) -> Array:
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
-    return Equation(GeneralRoute(job), quiet).readout(np.zeros(1, int))
+    return readout(Equation(GeneralRoute(job), quiet), np.zeros(1, int))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import erfc
 
-from ..._limits import require_memory
+from ..._limits import ACCURACY, require_memory, warn
 from ..._types import Array
 from .panels import COEFFICIENTS, ORDER
 
@@ -117,4 +117,8 @@ def invert(
             if np.all(change < 3e-6 * np.maximum(np.abs(answer[part]).max(axis=0), 1)):
                 break
             coarse = Window(end, 1.3 * fine.band)
+        else:
+            error = (change / np.maximum(np.abs(answer[part]).max(axis=0), 1)).max()
+            if error > ACCURACY / 3:
+                warn(f'the renewal equation settled only to {error:.0e}; try engine="qutip"')
     return answer
