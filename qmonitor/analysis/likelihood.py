@@ -21,7 +21,7 @@ from ..engines.renewal.bloch import BlochRoute
 from ..engines.renewal.dense import DenseRoute
 from ..engines.renewal.general import GeneralRoute
 from ..engines.renewal.route import Route
-from ..model import Model
+from ..model import Gaussian, Model
 from ..model.states import Blob, packets_at
 from ..results import Clicks
 from ..results.frozen import Frozen
@@ -82,11 +82,14 @@ def _follow(route: Route, sources: Array, lengths: Array, targets: Array) -> tup
     """The logarithms (density or survival, wait), and the largest weights at the grid's edges."""
     logs, edges = np.zeros((2, len(sources))), np.zeros(4)
     keys = route.starts[0][sources] if isinstance(route, BlochRoute) else sources
+    if isinstance(route, DenseRoute):
+        packets = np.array([isinstance(state, Gaussian) for state in route.start.states])
+        keys = np.where(packets[sources], -1, sources)
     order = np.argsort(keys, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         source, asked = sources[part[0]], (lengths[part], targets[part])
         if isinstance(route, DenseRoute):
-            logs[:, part] = waiting.on_dense(route, source, *asked)
+            logs[:, part] = waiting.on_dense(route, sources[part], *asked)
         elif isinstance(route, BlochRoute):
             logs[:, part] = waiting.on_lattice(route, sources[part], *asked)
         else:

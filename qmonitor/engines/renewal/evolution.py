@@ -27,7 +27,7 @@ class Evolution:
         self.diagonalise = size <= LARGEST_MATRIX and 5e-9 * size**3 < uses * stepping + 0.05
         self.seconds_each = 1e-2 + 1e-7 * size * (size + operators.places.prod())
         if not self.diagonalise:
-            self.seconds_each = stepping
+            self.seconds_each = stepping * (1 if len(operators.shape) == 1 else 5)
 
     @property
     def footprint(self) -> float:

@@ -98,8 +98,8 @@ class GeneralRoute(Kernels):
             ):
                 raise TooManySourcesError
             most = min(MOST_SOURCES, _PATIENCE / self.evolution.seconds_each)
-            if len(operators.shape) == 2 and operators.places.prod() > 30 * most:
-                raise TooManySourcesError  # the particle visits a few in a hundred of them
+            if len(operators.shape) == 2 and operators.places.prod() > 4 * most:
+                raise TooManySourcesError  # the particle visits about a quarter of them
             return Equation(self, progress, np.inf if operators.places.prod() < 100 else most)
         except TooManySourcesError:
             if len(operators.shape) == 1 and operators.size <= LARGEST_MATRIX:

@@ -26,13 +26,16 @@ def _log(values: Array) -> Array:
     return np.log(np.maximum(values, FAINT))
 
 
-def on_dense(route: DenseRoute, source: int, waits: Array, targets: Array) -> tuple[Array, Array]:
-    state, (means, covariances, _) = route.start.states[source], route.moments
+def on_dense(
+    route: DenseRoute, sources: Array, waits: Array, targets: Array
+) -> tuple[Array, Array]:
+    """From any packets at once, or from one other state."""
+    state, (means, covariances, _) = route.start.states[sources[0]], route.moments
     ends, gamma = means[targets, 0], np.max(np.asarray(route.job.model.detectors.gamma))
     if isinstance(state, Gaussian):
         flows = gaussian.flow(route.omega, waits)
-        x, k = (ends - flows @ means[source, 0]).T
-        both = flows @ covariances[source, 0] @ flows.mT + np.diag(route.variances)
+        x, k = (ends - np.vecdot(flows, means[sources])).T
+        both = flows @ covariances[sources, 0] @ flows.mT + np.diag(route.variances)
         xx, xk, kk = both[:, 0, 0], both[:, 0, 1], both[:, 1, 1]
         volume = xx * kk - xk**2
         overlap = -((kk * x**2 - 2 * xk * x * k + xx * k**2) / volume + np.log(volume)) / 2
