@@ -20,7 +20,7 @@ CASES = {
     "dense, in the trap": (
         qm.Model(qm.Lattice(0.6, 0.1), qm.Gaussian(3), TRAP),
         ["gamma", "omega"],
-        200,
+        400,
     ),
 }
 
