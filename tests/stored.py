@@ -50,6 +50,27 @@ MODELS = {
     ),
 }
 
+CAT = qm.Superposition([qm.Gaussian(-1), qm.Gaussian(1, 1)])
+# Checkpoints of each method: the model, the engine, the number of trajectories and the grid. Each
+# ends in a short batch, and all but the Bloch one, whose batches hold 50,000, have several.
+RUNS = {
+    "qutip": (
+        qm.Model(qm.Lattice(4, ramp), qm.AfterFirstClick(CAT, right), well),
+        "qutip",
+        270,
+        None,
+    ),
+    "filters": (qm.Model(qm.Filters(2, 3), CAT), "qutip", 260, qm.Grid((-12, 12), 72)),
+    "general": (qm.Model(qm.Lattice(1.3, 1), CAT, well), "renewal", 50, None),
+    "closed-form": (qm.Model(qm.Lattice(0.8, 0.2), CAT, qm.Harmonic()), "renewal", 230, None),
+    "bloch": (qm.Model(qm.Lattice(5, 3), qm.Gaussian(0, 5)), "renewal", 40, None),
+}
+
+
+def checkpoint_of(name, folder, more=0):
+    model, engine, ntraj, grid = RUNS[name]
+    return mcsolve(model, TIMES, ntraj + more, seed=7, engine=engine, grid=grid, checkpoint=folder)
+
 
 def checkpointed(folder, engine, ntraj=6):
     return mcsolve(SMALL, TIMES, ntraj, seed=2**70, engine=engine, checkpoint=folder)
@@ -64,6 +85,12 @@ def write(folder):
     others["comparison"] = qm.compare(mesolve(SMALL, TIMES, engine="renewal"), sample)
     for name, thing in (MODELS | others).items():
         qm.save(thing, folder / f"{name}.h5")
+    write_runs(folder)
+
+
+def write_runs(folder):
+    for name in RUNS:
+        qm.save(checkpoint_of(name, folder / f"run-{name}"), folder / f"run-{name}.h5")
 
 
 if __name__ == "__main__":

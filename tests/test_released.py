@@ -1,0 +1,78 @@
+"""The two promises: programs written against a release run, and what they stored opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qmonitor as qm
+
+from . import released
+from .stored import RUNS, checkpoint_of
+from .systems import assert_same, mesolve
+
+DATA = Path(__file__).parent / "data"
+RELEASED = json.loads((DATA / "released-0.1.0.json").read_text())
+
+
+def assert_as_released(now, then, where):
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_as_released(now[name], value, f"{where}.{name}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for i, pair in enumerate(zip(now, then)):
+            assert_as_released(*pair, f"{where}[{i}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-4, abs=1e-4, nan_ok=True), where
+    else:
+        assert now == then, where
+
+
+@pytest.mark.parametrize(
+    "step",
+    [*released.STEPS, pytest.param(released.figures, marks=pytest.mark.slow)],
+    ids=lambda step: step.__name__,
+)
+def test_released_program_gives_its_values(step, tmp_path, monkeypatch, pyplot):
+    monkeypatch.chdir(tmp_path)
+    assert_as_released(released.plain(step()), RELEASED[step.__name__], step.__name__)
+
+
+def test_released_arguments_keep_their_places_and_defaults():
+    now = released.signatures()
+    for name, then in RELEASED["signatures"].items():
+        placed = [argument for argument in then if argument[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now[name][: len(placed)] == placed, name
+        assert [argument for argument in then if argument not in now[name]] == [], name
+        assert all(default for *_, default in (a for a in now[name] if a not in then)), name
+
+
+def test_released_flags_are_still_there():
+    now = released.flags()
+    for name, then in RELEASED["flags"].items():
+        assert set(then) <= set(now[name]), name
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_released_checkpoints_resume_and_extend_with_every_click_kept(name, tmp_path):
+    stored = qm.load(DATA / "format-1" / f"run-{name}.h5")
+    folder = shutil.copytree(DATA / "format-1" / f"run-{name}", tmp_path / "run")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+
+    resumed = checkpoint_of(name, folder)
+    assert resumed.clicks == stored.clicks
+    assert_same(resumed, stored)
+
+    longer = checkpoint_of(name, folder, more=30)
+    kept = longer.clicks.trajectory < stored.ntraj
+    assert 0 < kept.sum() < len(kept)
+    for column in ("trajectory", "x", "k"):
+        if (values := getattr(stored.clicks, column)) is not None:
+            np.testing.assert_array_equal(getattr(longer.clicks, column)[kept], values)
+    # A last, short batch is drawn again, and another processor may round its times differently.
+    np.testing.assert_allclose(longer.clicks.t[kept], stored.clicks.t, rtol=0, atol=1e-6)
+    assert qm.compare(mesolve(longer.model, longer.times), longer).agree
+    assert all(path.read_bytes() == content for path, content in before.items())
