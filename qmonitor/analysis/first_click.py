@@ -1,6 +1,7 @@
 """The wait for the first click."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..builder import Grid
 from ..builder.edges import Overflow, watch_times
 from ..builder.grid import squared
 from ..builder.operators import SMALLER, Operators
-from ..builder.reach import reach_on
+from ..builder.problem import Problem
+from ..builder.truncation import Truncation
 from ..engines.renewal.evolution import Evolution
 from ..model import Model
 from ..model.detectors import uniform_rate
@@ -81,17 +83,18 @@ def first_click(model: Model, times: Any, *, grid: Grid | None = None) -> FirstC
     """
     check.instance("model", model, Model, "a Model(detectors, initial)")
     times = check.times(times)
-    return on_good_grid(model, times[-1], grid, lambda on: _wait(model, times, on), clicks=False)
+    problem = Problem(model)
+    return on_good_grid(problem, times[-1], grid, partial(_wait, problem, times), clicks=False)
 
 
-def _wait(model: Model, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]:
-    t_max, watched = times[-1], watch_times(grid, times)
-    operators = moving = Operators(model, t_max, grid)
+def _wait(problem: Problem, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]:
+    model, watched = problem.model, watch_times(grid, times)
+    operators = moving = Operators(Truncation(problem, grid, times[-1]))
     # A constant loss leaves the state's shape alone, so it is kept out until the end.
     constant = uniform_rate(model.detectors, model.dimension)
     if constant is not None:
         moving = operators.unwatched()
-    rate = reach_on(model, grid, t_max).total_rate * (constant is None)
+    rate = operators.truncation.reach.total_rate * (constant is None)
     evolution = Evolution(moving, rate, len(operators.start.weights))
     per_time = operators.size + operators.places.prod()
     operators.require(
@@ -117,7 +120,7 @@ def _wait(model: Model, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]
 
     norm = density.reshape(len(watched), -1).sum(axis=1)
     clear = np.maximum(norm, 1e-300)[:, None]
-    trouble = edge_errors(model, grid, rows / clear, np.minimum(1, norm / 1e-6))
+    trouble = edge_errors(problem, grid, rows / clear, np.minimum(1, norm / 1e-6))
     shown = watched.searchsorted(times)
     norm, rates, density = norm[shown], rates[shown], density[shown]
     given, decay = np.where(norm > _FAINT, norm, np.nan), np.exp(-(constant or 0) * times)

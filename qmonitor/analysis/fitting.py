@@ -13,8 +13,10 @@ from .. import _checks as check
 from .._display import Table
 from .._limits import TooLargeError, warn
 from .._types import Array
+from ..builder.samples import with_stored_functions
 from ..model import Cutoff, Harmonic, Model
 from ..model.model import describe
+from ..model.stored import map_functions, rebound
 from ..results import Clicks
 from ..results.frozen import Frozen
 from .likelihood import terms_of, warn_if_faint
@@ -155,6 +157,11 @@ class Fit(Frozen):
     converged: bool
     message: str
     _waits: Waits
+    _rebound: Model  # its functions keep their variables' values, as they were at the call
+    _stored_model: Model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_rebound": self.model}  # only a function with a name can be pickled
 
     def profile(self, name: str, values: Any) -> Array:
         """The log-likelihood at some values of one parameter, maximised over the other free ones.
@@ -164,9 +171,14 @@ class Fit(Frozen):
             values: Its values, all greater than 0.
         """
         name, found = check.choice("name", name, self.values), []
+        if self._stored_model != self._rebound:
+            raise ValueError(
+                "the model's functions must give the values that they gave in the fit, but one "
+                "reads something that has changed since; call fit again"
+            )
         others = [other for other in self.values if other != name]
         for value in np.ravel(check.reals("values", values)):
-            model = with_parameters(self.model, {name: check.positive("values", value)})
+            model = with_parameters(self._rebound, {name: check.positive("values", value)})
             search, point = _Search(model, self._waits, others), np.zeros(len(others))
             found.append(-search.cost(search.climb(point) if others else point))
         return np.array(found)
@@ -225,8 +237,9 @@ def fit(model: Model, clicks: Clicks, free: Sequence[str] = ("gamma",)) -> Fit:
     if problems:
         warn(" ".join(problems), UserWarning)
     warn_if_faint(terms)
+    fitted = search.at(point)
     return Fit(
-        search.at(point),
+        fitted,
         dict(zip(names, values.tolist())),
         dict(zip(names, np.sqrt(np.diag(covariance)).tolist())),
         covariance,
@@ -234,4 +247,6 @@ def fit(model: Model, clicks: Clicks, free: Sequence[str] = ("gamma",)) -> Fit:
         not problems,
         " ".join(problems),
         search.waits,
+        map_functions(lambda role, function, owner: rebound(function, {}), fitted),
+        with_stored_functions(fitted, terms.grid),
     )

@@ -1,6 +1,5 @@
 """The likelihood of a record, and the check of a model by time rescaling."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +11,10 @@ from .._limits import ACCURACY, warn
 from .._types import Array
 from ..builder.edges import Overflow, choose_grid, grid_holding
 from ..builder.grid import Grid
+from ..builder.problem import Problem
 from ..builder.sites import widths
 from ..builder.start import Start, outline, start_of
+from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Job
 from ..engines.renewal import waiting
@@ -40,16 +41,16 @@ class Terms(NamedTuple):
 
 def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     """With a grid, on just that one: differences between close models are then smooth."""
-    start, count = start_of(model), len(start_of(model).weights)
+    start = start_of(model)
+    count = len(start.weights)
     # The engine is given a start that lists the detectors that clicked, after its own components.
     blobs = [Blob(*outline(waits.sites), *widths(model.detectors))] if len(waits.sites) else []
-    listing = dataclasses.replace(model)
-    listing._derived["start"] = Start(
+    listed = Start(
         np.append(start.weights, np.zeros(len(waits.sites))),
         start.states + packets_at(waits.sites, model.detectors.sigma),
         start.blobs + blobs,
     )
-    horizon = waits.lengths.max()
+    listing, horizon = Problem(model, listed), waits.lengths.max()
     targets = np.where(waits.targets == SILENCE, -1, waits.targets + count)
     # Every wait from the start is listed once for each of its components.
     first, later = (np.flatnonzero((waits.sources == START) == which) for which in (True, False))
@@ -57,8 +58,9 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     sources = np.append(np.repeat(np.arange(count), len(first)), waits.sources[later] + count)
 
     def run(on: Grid) -> tuple[Terms, Overflow]:
+        truncation = Truncation(listing, on, horizon)
         route = renewal.route_for(
-            Job("renewal", listing, np.array([horizon]), on, renewal.needs_grid(listing))
+            Job("renewal", truncation, np.array([horizon]), renewal.needs_grid(listing))
         )
         found, edges = _follow(route, sources, waits.lengths[index], targets[index])
         logs, split = np.zeros((2, len(targets))), count * len(first)
@@ -75,7 +77,7 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     if grid is not None:
         return run(grid)[0]
     grid = choose_grid(listing, horizon, clicks=False)
-    return grown(grid_holding(model, grid, waits.sites) if blobs else grid, run)
+    return grown(grid_holding(listing, grid, waits.sites) if blobs else grid, run)
 
 
 def _follow(route: Route, sources: Array, lengths: Array, targets: Array) -> tuple[Array, Array]:

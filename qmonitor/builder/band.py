@@ -13,7 +13,7 @@ class Band:
         x, k = bank.sites.places[0].T
         _, first, self._column = np.unique(x, return_index=True, return_inverse=True)
         rows, self._row = np.unique(k, return_inverse=True)
-        steps = np.arange(min(self.size, int(13 * operators.model.detectors.sigma / axis.dx) + 2))
+        steps = np.arange(min(self.size, int(13 * operators.problem.detectors.sigma / axis.dx) + 2))
         below = np.arange(self.size) + steps[:, None]
         inside = below < self.size
         self._below, self._band = np.minimum(below, self.size - 1), np.nonzero(inside)

@@ -6,10 +6,9 @@ import numpy as np
 
 from .._limits import ACCURACY
 from .._types import Array
-from ..model import Model
-from ..model.model import trap_frequency
 from .grid import Axis, Grid, axes_of, box_of, covering
 from .potential import sample_potential
+from .problem import Problem
 from .reach import reach_of
 from .sites import sites_in, widths
 
@@ -18,16 +17,16 @@ _BAND = 1 / 20  # the part of the grid that is watched at each edge
 _UNRESOLVED = 8e-4  # see `Sampled.unresolved`
 
 
-def choose_grid(model: Model, t_max: float, clicks: bool = True) -> Grid:
+def choose_grid(problem: Problem, t_max: float, clicks: bool = True) -> Grid:
     """A grid that holds the particle's reach and resolves the potential."""
-    reach = reach_of(model, t_max, clicks)
+    reach = reach_of(problem, t_max, clicks)
     margin = np.diff(reach.box) * 1.3 * _BAND
     if reach.total_rate:
-        margin = np.maximum(margin, FIT * widths(model.detectors)[:, None, None])
+        margin = np.maximum(margin, FIT * widths(problem.detectors)[:, None, None])
     box = reach.box + margin * [-1, 1]
     grid = covering(box)
-    while trap_frequency(model) is None and np.prod(grid.points, dtype=float) < 2e5:
-        unresolved = sample_potential(model, axes_of(grid)).unresolved
+    while problem.omega is None and np.prod(grid.points, dtype=float) < 2e5:
+        unresolved = sample_potential(problem, axes_of(grid)).unresolved
         if unresolved < _UNRESOLVED:
             break
         box[1] *= np.clip((unresolved / _UNRESOLVED) ** (1 / 3), 1.1, 2)
@@ -35,16 +34,16 @@ def choose_grid(model: Model, t_max: float, clicks: bool = True) -> Grid:
     return grid
 
 
-def inner_box(model: Model, grid: Grid) -> Array:
+def inner_box(problem: Problem, grid: Grid) -> Array:
     """The box of the detectors that the grid holds."""
-    return box_of(grid) + FIT * widths(model.detectors)[:, None, None] * [1, -1]
+    return box_of(grid) + FIT * widths(problem.detectors)[:, None, None] * [1, -1]
 
 
-def grid_holding(model: Model, grid: Grid, labels: Array) -> Grid:
+def grid_holding(problem: Problem, grid: Grid, labels: Array) -> Grid:
     """The grid, widened if need be to hold packets at these labels with room to spare."""
     flat = labels.reshape(len(labels), -1).T
     ends = np.reshape([(column.min(), column.max()) for column in flat], (-1, labels.shape[2], 2))
-    box, room = box_of(grid), 2 * FIT * widths(model.detectors)[: len(ends), None]
+    box, room = box_of(grid), 2 * FIT * widths(problem.detectors)[: len(ends), None]
     low = np.minimum(box[: len(ends), :, 0], ends[..., 0] - room)
     high = np.maximum(box[: len(ends), :, 1], ends[..., 1] + room)
     if np.array_equal(box[: len(ends)], np.stack([low, high], axis=-1)):
@@ -53,13 +52,13 @@ def grid_holding(model: Model, grid: Grid, labels: Array) -> Grid:
     return covering(box)
 
 
-def edge_weights(model: Model, grid: Grid, t_max: float) -> list[list[Array]]:
+def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]]:
     """For x and k, for each axis, functions (point, low or high) whose means measure trouble.
 
     Each is 1 in a band along its edge. Further in, it is the chance of a click at one of the
     detectors that the grid leaves out on that side.
     """
-    sigmas, inner = widths(model.detectors), inner_box(model, grid)
+    sigmas, inner = widths(problem.detectors), inner_box(problem, grid)
     outer = box_of(grid) + 7 * sigmas[:, None, None] * [-1, 1]
 
     def weight(kind: int, number: int, axis: Axis, side: int) -> Array:
@@ -68,7 +67,7 @@ def edge_weights(model: Model, grid: Grid, t_max: float) -> list[list[Array]]:
         band = max(_BAND * np.ptp(axis.box[kind]), 1.5 * (values[1] - values[0]))
         slab = outer.copy()
         slab[kind, number, 1 - side] = inner[kind, number, side] + (2 * side - 1) * 1e-7
-        left_out = sites_in(model.detectors, slab, most=61 if len(inner[0]) == 1 else 13)
+        left_out = sites_in(problem.detectors, slab, most=61 if len(inner[0]) == 1 else 13)
         chance = np.zeros(len(values))
         if left_out.rates.any() and kind < left_out.places[number].shape[1]:
             rates = np.moveaxis(left_out.rates, number, 0).reshape(len(left_out.places[number]), -1)

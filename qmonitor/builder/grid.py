@@ -1,5 +1,6 @@
 """The periodic grid, and the transform between its positions and its momenta."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +69,9 @@ def along(matrix: Array, psi: Array, axis: int) -> Array:
     """A matrix applied along axis -1 or -2."""
     if axis == -2:
         return matrix @ psi
-    return (psi.reshape(-1, psi.shape[-1]) @ matrix.T).reshape(*psi.shape[:-1], len(matrix))
+    return (psi.reshape(math.prod(psi.shape[:-1]), psi.shape[-1]) @ matrix.T).reshape(
+        *psi.shape[:-1], len(matrix)
+    )
 
 
 def along_each(matrices: list[Array], psi: Array) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._types import Array
-from ..model import Cutoff, Detectors, Filters, Lattice, Model
+from ..model import Cutoff, Detectors, Filters, Lattice
 from ..model.detectors import extent, listed, spacings
-from ..model.model import trap_frequency
 from ..model.states import Blob
+from .problem import Problem
 from .sites import sites_in, widths
 
 LOG_ODDS = np.log(1e5)  # the bound is loose, and the margin adds to it: the true odds are far less
@@ -16,10 +16,10 @@ _FRESH_RATE = 3.0  # however strong, clicks on the spot come in bursts: about th
 class Kicks:
     """The statistics of the kicks from the detectors in the box `near`."""
 
-    def __init__(self, model: Model, near: Array | None, clicks: bool) -> None:
-        detectors, dimension = model.detectors, model.dimension
+    def __init__(self, problem: Problem, near: Array | None, clicks: bool) -> None:
+        detectors, dimension = problem.detectors, problem.dimension
         self.widths, self.clicks = widths(detectors), clicks
-        self.omega = trap_frequency(model)
+        self.omega = problem.omega
         self.thrift = 2.0 * (dimension - 1)  # in the plane, room costs the square
         self.row_spacing = 0.0
         self.kick = self.widths * np.sqrt(2)  # its standard deviations in x and k

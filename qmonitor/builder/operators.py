@@ -1,27 +1,23 @@
 """A model on a grid, as structured operators. Everything is made on first use."""
 
+import dataclasses
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
-from ..model import Gaussian, Lattice, Model
-from ..model.model import trap_frequency
+from ..model import Lattice
 from ..model.states import Pure
 from .bank import Filtering, Projectors, bank_of
-from .edges import edge_weights, inner_box
+from .edges import inner_box
 from .frame import Frame
-from .grid import Grid, axes_of, box_of, spread
+from .grid import axes_of, box_of, spread
 from .moments import Meter
-from .potential import sample_potential
-from .sites import count_places, sites_in
-from .start import start_of
-
-if TYPE_CHECKING:
-    from qutip import Qobj
+from .problem import Problem
+from .sites import count_places
+from .truncation import Truncation
 
 SMALLER = "Shorten the run, lower gamma or the momentum, or pass a smaller grid."
 
@@ -29,14 +25,15 @@ SMALLER = "Shorten the run, lower gamma or the momentum, or pass a smaller grid.
 class Operators:
     """The structured operators of a model on a grid: what the engines run on."""
 
-    def __init__(self, model: Model, t_max: float, grid: Grid) -> None:
-        self.model, self.t_max, self.grid = model, t_max, grid
+    def __init__(self, truncation: Truncation) -> None:
+        self.truncation, self.t_max = truncation, truncation.t_max
+        self.problem, self.grid = problem, grid = truncation.problem, truncation.grid
         self.axes = axes_of(grid)
         self.shape = tuple(axis.points for axis in self.axes)
         self.size = math.prod(self.shape)
         self.cell = math.prod(axis.dx for axis in self.axes)
-        self.start = start_of(model)
-        self.places = count_places(model.detectors, inner_box(model, grid))
+        self.start = problem.start
+        self.places = count_places(problem.detectors, inner_box(problem, grid))
 
     def __str__(self) -> str:
         points = " × ".join(f"{n:,}" for n in self.shape)
@@ -44,30 +41,29 @@ class Operators:
 
     def unwatched(self) -> "Operators":
         """The same particle on the same grid, with no detectors."""
-        model = Model(
-            Lattice(1, 0), Gaussian(0 if len(self.axes) == 1 else (0, 0)), self.model.potential
-        )
-        return Operators(model, self.t_max, self.grid)
+        model = dataclasses.replace(self.problem.model, detectors=Lattice(1, 0))
+        truncation = Truncation(Problem(model, self.start), self.grid, self.t_max)
+        if self.problem.omega is None:
+            truncation.potential = self.potential
+        return Operators(truncation)
 
     def require(
         self, extra: float, what: str, remedy: str = SMALLER, detectors: bool = True
     ) -> None:
         """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
         points = np.array(self.shape, float)
-        squares = (points**2).sum() * (trap_frequency(self.model) != 0)
+        squares = (points**2).sum() * (self.problem.omega != 0)
         bank = (6 * points @ self.places + 2 * self.places.prod()) * detectors
         own = 16 * (100 * points.prod() + 5 * squares + bank)
         require_memory(own + extra, f"{what} on {self}", remedy)
 
-    @cached_property
+    @property
     def potential(self) -> Array:
-        return sample_potential(self.model, self.axes).values
+        return self.truncation.potential
 
     @cached_property
     def bank(self) -> Projectors | Filtering:
-        detectors = self.model.detectors
-        sites = sites_in(detectors, inner_box(self.model, self.grid))
-        return bank_of(detectors, sites, self.axes)
+        return bank_of(self.problem.detectors, self.truncation.sites, self.axes)
 
     @property
     def projectors(self) -> Projectors:
@@ -81,7 +77,7 @@ class Operators:
 
     @cached_property
     def meter(self) -> Meter:
-        edges = edge_weights(self.model, self.grid, self.t_max)
+        edges = self.truncation.edge_weights
         return Meter(self.axes, self.potential, self.start.origin, edges)
 
     @cached_property
@@ -89,7 +85,7 @@ class Operators:
         """The longest step in which the fastest packet cannot pass a detector unseen."""
         if not self.places.prod():
             return max(self.t_max / 8, 1e-9)
-        sigma, omega = self.model.detectors.sigma, trap_frequency(self.model)
+        sigma, omega = self.problem.detectors.sigma, self.problem.omega
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
         return 15 * width / np.abs(box_of(self.grid)[1]).max()
 
@@ -121,15 +117,3 @@ class Operators:
         n = len(psi)
         rate = np.vecdot(psi.reshape(n, -1), self.bank.loss(psi).reshape(n, -1)).real
         return self.meter.kets(psi, rate)
-
-    def qobj(self, matrix: Any) -> "Qobj":
-        return as_qobj(matrix, self.grid)
-
-
-def as_qobj(matrix: Any, grid: Grid) -> "Qobj":
-    """A flat vector as a ket on the grid, or a matrix as an operator."""
-    import qutip
-
-    shape = np.ravel(grid.points).tolist()
-    dims = [shape, [1] * len(shape) if matrix.ndim == 1 else shape]
-    return qutip.Qobj(matrix.astype(complex, copy=False), dims=dims, copy=None)

@@ -15,10 +15,9 @@ import scipy.fft
 import scipy.ndimage
 
 from .._types import Array
-from ..model import Model
 from ..model.functions import evaluate_real, on_mesh
-from ..model.model import trap_frequency
 from .grid import Axis
+from .problem import Problem
 
 _MOST_ROUGH_CELLS = {1: 200, 2: 20_000}
 
@@ -28,22 +27,22 @@ class Sampled(NamedTuple):
     unresolved: float  # the strength ∫|∇u|²/2 dx of the fast part, along the worst line
 
 
-def sample_potential(model: Model, axes: list[Axis]) -> Sampled:
-    if model.potential is None:
+def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
+    if problem.potential is None:
         return Sampled(np.zeros([a.points for a in axes]), 0.0)
-    values = on_mesh("potential", model.potential, [a.x for a in axes])
-    if trap_frequency(model) is not None:
+    values = on_mesh("potential", problem.potential, [a.x for a in axes])
+    if problem.omega is not None:
         return Sampled(values, 0.0)
     ratio = 16 if len(axes) == 1 else 4
     steps = [a.dx / ratio for a in axes]
     lines = [a.low + h * np.arange((a.points - 1) * ratio + 1) for a, h in zip(axes, steps)]
-    fine = on_mesh("potential", model.potential, lines)
+    fine = on_mesh("potential", problem.potential, lines)
     roughness = sum(np.abs(_eighth_difference(fine, axis)) for axis in range(len(axes)))
     # A wave of height 0.004 at the grid's limit makes the first term; rounding, the second.
     rough = roughness > 0.004 * (np.pi / ratio) ** 8 + 1e-12 * np.abs(fine).max()
     if not np.any(rough):
         return Sampled(values, 0.0)
-    _average_cells(model.potential, fine, lines, np.where(rough, roughness, 0))
+    _average_cells(problem.potential, fine, lines, np.where(rough, roughness, 0))
 
     waves = np.ix_(*(np.pi * np.arange(len(x)) / np.ptp(x) for x in lines))
     squares = np.maximum(sum(wave**2 for wave in waves), 1e-300)

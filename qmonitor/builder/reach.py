@@ -5,20 +5,19 @@ strays from its classical path; a general potential is bounded by energy. The bo
 a little too wide. It is an estimate all the same, so the solvers watch the edges.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from .._types import Array
-from ..model import Model
 from ..model.functions import on_mesh
-from ..model.model import trap_frequency
 from ..model.states import Blob
 from .grid import Grid, axes_of
 from .kicks import LOG_ODDS, Kicks
+from .problem import Problem
 from .sites import widths
-from .start import start_of
 
 _STEPS = 33
 _TUNNEL = 8.0  # how far into a forbidden region to look for an allowed one
@@ -38,44 +37,42 @@ class Reach:
         return self.boxes[-1]
 
 
-def reach_of(model: Model, t_max: float, clicks: bool = True) -> Reach:
+def reach_of(problem: Problem, t_max: float, clicks: bool = True) -> Reach:
     """The particle's reach. Without `clicks`, that of the state that has not yet clicked."""
     times = t_max * np.linspace(0, 1, _STEPS) ** 2
-    blobs = start_of(model).blobs
+    blobs = problem.start.blobs
 
     def spread_by(kicks: Kicks) -> Array:
-        each = np.array([_boxes(model, blob, times, kicks) for blob in blobs])
+        each = np.array([_boxes(problem, blob, times, kicks) for blob in blobs])
         low, high = each[..., 0].min(axis=0), each[..., 1].max(axis=0)
         return np.stack([np.minimum.accumulate(low), np.maximum.accumulate(high)], axis=-1)
 
-    kicks = Kicks(model, None, clicks)
+    kicks = Kicks(problem, None, clicks)
     boxes = spread_by(kicks)
     for _ in range(4):  # the wider the reach, the stronger the detectors that it may hold
-        near = boxes[-1] + 7 * widths(model.detectors)[:, None, None] * [-1, 1]
-        before, kicks = kicks, Kicks(model, near, clicks)
+        near = boxes[-1] + 7 * widths(problem.detectors)[:, None, None] * [-1, 1]
+        before, kicks = kicks, Kicks(problem, near, clicks)
         if kicks.gamma <= before.gamma and np.array_equal(kicks.extent, before.extent):
             break
         boxes = spread_by(kicks)
     return Reach(times, boxes, kicks.total_rate, kicks.mean_rate)
 
 
-def reach_on(model: Model, grid: Grid, t_max: float) -> Reach:
+def reach_on(problem: Problem, grid: Grid, t_max: float) -> Reach:
     """The reach on a given grid. The potential is not asked for beyond it."""
-    potential, ends = model.potential, [(a.low, a.high - a.dx) for a in axes_of(grid)]
-    if potential is None or trap_frequency(model) is not None:
-        return reach_of(model, t_max)
-    bounded = Model(
-        model.detectors,
-        model.initial,
-        lambda *position: potential(*(np.clip(x, a, b) for x, (a, b) in zip(position, ends))),
+    potential, ends = problem.potential, [(a.low, a.high - a.dx) for a in axes_of(grid)]
+    if potential is None or problem.omega is not None:
+        return reach_of(problem, t_max)
+    bounded = dataclasses.replace(
+        problem.model,
+        potential=lambda *at: potential(*(np.clip(x, a, b) for x, (a, b) in zip(at, ends))),
     )
-    bounded._derived["start"] = start_of(model)
-    return reach_of(bounded, t_max)
+    return reach_of(Problem(bounded, problem.start), t_max)
 
 
-def _boxes(model: Model, blob: Blob, times: Array, kicks: Kicks) -> Array:
+def _boxes(problem: Problem, blob: Blob, times: Array, kicks: Kicks) -> Array:
     if kicks.omega is None:
-        return _by_energy(model, blob, times, kicks)
+        return _by_energy(problem, blob, times, kicks)
     boxes = _by_orbit(blob, times, kicks.omega, kicks.stray(blob, times))
     if kicks.gamma and kicks.clicks and np.isfinite(kicks.extent).any():
         _stop_at_last_detector(boxes, blob, times, kicks)
@@ -126,9 +123,9 @@ def _stop_at_last_detector(boxes: Array, blob: Blob, times: Array, kicks: Kicks)
     np.minimum(boxes[..., 1], np.maximum(after, before)[..., 1], out=boxes[..., 1])
 
 
-def _by_energy(model: Model, blob: Blob, times: Array, kicks: Kicks) -> Array:
+def _by_energy(problem: Problem, blob: Blob, times: Array, kicks: Kicks) -> Array:
     """All that the particle's highest energy allows it to reach. It may be reflected anywhere."""
-    potential, dimension = model.potential, model.dimension
+    potential, dimension = problem.potential, problem.dimension
     assert potential is not None
     n = 257 if dimension == 1 else 41
 

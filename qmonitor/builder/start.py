@@ -45,15 +45,11 @@ class Start:
 
 
 def start_of(model: Model) -> Start:
-    if "start" not in model._derived:
-        require_functions(model)
-        if isinstance(model.initial, AfterFirstClick):
-            model._derived["start"] = _after_click(model, model.initial)
-        else:
-            weights, states = zip(*components(model.initial))
-            blobs = [blob for state in states for blob in state._blobs()]
-            model._derived["start"] = Start(np.array(weights), list(states), blobs)
-    return model._derived["start"]
+    require_functions(model)
+    if isinstance(model.initial, AfterFirstClick):
+        return _after_click(model, model.initial)
+    weights, states = zip(*((w, state._resolved()) for w, state in components(model.initial)))
+    return Start(np.array(weights), list(states), [b for state in states for b in state._blobs()])
 
 
 @dataclass(frozen=True)
@@ -80,7 +76,8 @@ class _Filtered(Pure):
 
 
 def _after_click(model: Model, initial: AfterFirstClick) -> Start:
-    detectors, parts = model.detectors, components(initial.state)
+    detectors = model.detectors
+    parts = [(weight, state._resolved()) for weight, state in components(initial.state)]
     found = [_first_rates(model, state) for _, state in parts]
     labels = np.concatenate([labels for labels, _ in found])
     rates = np.concatenate([weight * rates for (weight, _), (_, rates) in zip(parts, found)])

@@ -1,19 +1,23 @@
 """A model as ordinary QuTiP objects."""
 
 import math
-from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from scipy import sparse
 
 from .._display import Table, Tabular
+from .._qutip import as_qobjs
 from .._types import Array
 from ..model import Filters, Model
 from ..model.labels import public_labels
 from .edges import choose_grid
 from .grid import Grid
 from .moments import Columns
+from .observables import observable
 from .operators import SMALLER, Operators
+from .problem import Problem
+from .truncation import Truncation
 from .user_grid import checked_grid
 
 if TYPE_CHECKING:
@@ -34,16 +38,14 @@ class System(Tabular):
 
     def __init__(self, model: Model, t_max: float, grid: Grid) -> None:
         self.model, self.t_max, self.grid = model, t_max, grid
-        self._operators = Operators(model, t_max, grid)
+        self._operators = Operators(Truncation(Problem(model), grid, t_max))
         self._operators.require(0, "The model")
+        self._operators.truncation.sample_functions()
 
     @cached_property
     def H(self) -> "Qobj":
         """The Hamiltonian."""
-        operators = self._operators
-        kinetic = sum(self._on_axis(n, a.k**2 / 2, "k") for n, a in enumerate(operators.axes))
-        potential = sparse.diags_array(operators.potential.ravel())
-        return self._qobj(kinetic + potential)
+        return observable("energy", self.grid, self._operators.potential)
 
     @cached_property
     def c_ops(self) -> list["Qobj"]:
@@ -57,7 +59,8 @@ class System(Tabular):
             "qmonitor's own solvers do not need the list. " + SMALLER,
         )
         bank = operators.bank
-        return [operators.qobj(sparse.csr_matrix(bank.matrix(i))) for i in bank.sites.active]
+        matrices = (sparse.csr_matrix(bank.matrix(i)) for i in bank.sites.active)
+        return as_qobjs(matrices, operators.shape)
 
     @cached_property
     def sites(self) -> Array:
@@ -70,33 +73,18 @@ class System(Tabular):
         """The initial state: a ket, or a density matrix if it is mixed."""
         operators = self._operators
         if len(operators.start.weights) == 1:
-            return operators.qobj(operators.ket(0).ravel())
+            return as_qobjs([operators.ket(0).ravel()], operators.shape)[0]
         operators.require(32 * operators.size**2, "The initial density matrix")
-        return operators.qobj(operators.density_matrix())
+        return as_qobjs([operators.density_matrix()], operators.shape)[0]
 
     @cached_property
     def observables(self) -> dict[str, "Qobj"]:
         """The operators behind a result's `mean`, by the same names."""
-        axes = list(enumerate(self._operators.axes))
-        parts = [self._on_axis(n, a.x, "x") for n, a in axes]
-        parts += [self._on_axis(n, a.k, "k") for n, a in axes]
-        named = dict(zip(Columns(len(axes)).coordinates, map(self._qobj, parts)))
-        named["energy"] = self.H
-        if len(axes) == 2:
-            named["lz"] = self._qobj(parts[0] @ parts[3] - parts[1] @ parts[2])
-        return named
-
-    def _on_axis(self, number: int, values: Array, kind: str) -> Any:
-        operators = self._operators
-        operators.require(200.0 * operators.size * sum(operators.shape), "A matrix for H")
-        factors = [sparse.eye_array(n) for n in operators.shape]
-        own = operators.axes[number].matrix(values) if kind == "k" else sparse.diags_array(values)
-        factors[number] = sparse.csr_array(own)
-        return reduce(sparse.kron, factors)
-
-    def _qobj(self, matrix: Any) -> "Qobj":
-        full = matrix.nnz > self._operators.size**2 / 2
-        return self._operators.qobj(matrix.toarray() if full else sparse.csr_matrix(matrix))
+        columns, potential = Columns(self.model.dimension), self._operators.potential
+        return {
+            name: self.H if name == "energy" else observable(name, self.grid, potential)
+            for name in [*columns.coordinates, *columns.others]
+        }
 
     def _table(self) -> Table:
         rows = [*self.model._rows(), ["grid", str(self.grid)]]
@@ -104,5 +92,6 @@ class System(Tabular):
 
 
 def build(model: Model, t_max: float, grid: Grid | None) -> System:
-    grid = choose_grid(model, t_max) if grid is None else checked_grid(model, grid)
+    problem = Problem(model)
+    grid = choose_grid(problem, t_max) if grid is None else checked_grid(problem, grid)
     return System(model, t_max, grid)

@@ -12,8 +12,9 @@ from ..builder.edges import watch_times
 from ..builder.grid import Grid
 from ..builder.moments import Columns
 from ..builder.operators import Operators
-from ..builder.reach import Reach, reach_on
-from ..model import Model
+from ..builder.problem import Problem
+from ..builder.reach import Reach
+from ..builder.truncation import Truncation
 
 Progress = Callable[[float], None]  # told the fraction that is done
 
@@ -31,11 +32,18 @@ class Job:
     """One run. It is small: this is all that a worker is sent."""
 
     engine: str
-    model: Model
+    truncation: Truncation
     times: Array
-    grid: Grid
     on_grid: bool  # False if the engine needs no box, and the grid serves for pictures alone
     store_states: bool = False
+
+    @property
+    def problem(self) -> Problem:
+        return self.truncation.problem
+
+    @property
+    def grid(self) -> Grid:
+        return self.truncation.grid
 
     @property
     def t_max(self) -> float:
@@ -43,7 +51,7 @@ class Job:
 
     @property
     def columns(self) -> Columns:
-        return Columns(self.model.dimension)
+        return Columns(self.problem.dimension)
 
     @cached_property
     def watched(self) -> Array:
@@ -55,12 +63,12 @@ class Job:
         """Where `times` stand in `watched`."""
         return np.searchsorted(self.watched, self.times)
 
-    @cached_property
+    @property
     def reach(self) -> Reach:
-        return reach_on(self.model, self.grid, self.t_max)
+        return self.truncation.reach
 
     def operators(self) -> Operators:
-        return Operators(self.model, self.t_max, self.grid)
+        return Operators(self.truncation)
 
 
 @dataclass(frozen=True)

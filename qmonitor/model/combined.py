@@ -51,6 +51,11 @@ class Superposition(Pure):
     def dimension(self) -> int:
         return self.states[0].dimension
 
+    def _resolved(self) -> Pure:
+        states = [state._resolved() for state in self.states]
+        same = all(a is b for a, b in zip(states, self.states))
+        return self if same else Superposition(states, self.amplitudes)
+
     def _terms(self) -> list[tuple[complex, Pure]]:
         return [term for term in zip(vars(self)["_shares"], self.states) if term[0]]
 

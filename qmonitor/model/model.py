@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,14 +68,6 @@ class Model:
         from ..builder import build  # the one import that runs against the grain
 
         return build(self, check.non_negative("t_max", t_max), grid)
-
-    @cached_property
-    def _derived(self) -> dict[str, Any]:
-        """What the builder has worked out from this model, and need not work out again."""
-        return {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self)}
 
     def _rows(self) -> list[list[str]]:
         return [[f.name, describe(getattr(self, f.name))] for f in fields(self)]

@@ -47,6 +47,10 @@ class Pure(State):
     def _blobs(self) -> list[Blob]:
         raise NotImplementedError
 
+    def _resolved(self) -> "Pure":
+        """The state as it is now. It calls no function of the user's."""
+        return self
+
     def _box(self, widths: float) -> Array:
         """(x or k, axis, low or high): the blobs, out to this many of their widths."""
         corners = [

@@ -1,8 +1,10 @@
 """What is left of a user's function in a file: its name and some of its values."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
+from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -79,6 +81,44 @@ def functions_in(part: Any) -> Iterator[Callable[..., Any]]:
                 yield from functions_in(item)
     elif callable(part):
         yield part
+
+
+def is_live(value: Any) -> bool:
+    """Whether this is a function of the user's that can be called."""
+    return callable(value) and not is_part(value)
+
+
+def map_functions(change: Callable[[str, Any, Any], Any], part: Any) -> Any:
+    """The part, with change(role, function, owner) in place of each live function in it."""
+    if not any(map(is_live, functions_in(part))):
+        return part
+    changed = copy.copy(part)
+    for name, value in ((field.name, getattr(part, field.name)) for field in fields(part)):
+        if name == "states":
+            value = tuple(map_functions(change, state) for state in value)
+        else:
+            value = change(name, value, part) if is_live(value) else map_functions(change, value)
+        object.__setattr__(changed, name, value)
+    return changed
+
+
+def rebound(function: Any, copies: dict[int, Any]) -> Any:
+    """A copy of a plain function, in which the variables that it reads keep their present values.
+
+    It shares their objects: a list that is changed in place changes for the copy too.
+    """
+    if not isinstance(function, FunctionType) or id(function) in copies:
+        return copies.get(id(function), function)
+    names, cells = dict(function.__globals__), [CellType() for _ in function.__closure__ or ()]
+    twin = FunctionType(function.__code__, names, None, function.__defaults__, tuple(cells))
+    copies[id(function)], twin.__kwdefaults__ = twin, function.__kwdefaults__
+    for cell, original in zip(cells, function.__closure__ or ()):
+        with contextlib.suppress(ValueError):  # a variable that has no value yet
+            cell.cell_contents = rebound(original.cell_contents, copies)
+    for name in function.__code__.co_names:
+        if getattr(names.get(name), "__globals__", None) is function.__globals__:
+            names[name] = rebound(names[name], copies)
+    return twin
 
 
 def require_functions(part: Any) -> None:

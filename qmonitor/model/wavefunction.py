@@ -4,6 +4,7 @@ import inspect
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .states import SIGMA, Blob, Pure
 
 _TAIL, _TAIL_WIDTHS = 1e-8, 5.6  # a weight, and where a Gaussian has that much beyond
 _ROUGH_TAIL = 3e-7  # what a state with a kink may leave beyond its momenta
+_DEGREE, _PHASE_STEP = 7, 0.8  # the splines then follow the fastest wave to 1e-7
 _COUNTS = {1: [2**12, 2**15, 2**18], 2: [2**7, 2**8, 2**9, 2**10]}
 
 
@@ -39,24 +41,65 @@ class Wavefunction(Pure):
         if len(box) == 1 and _needs_two_arguments(self.psi):
             box = np.tile(box, (2, 1))
         check.assign(self, x_range=check.nested(box.squeeze()))
-        check.assign(self, _survey=_surveyed(self.psi, box))
+        check.assign(self, _first=_tabulated(self.psi, box, known_error=0))
 
     @property
     def dimension(self) -> int:
         return np.ndim(self.x_range)
 
+    def _resolved(self) -> Pure:
+        return _tabulated(self.psi, np.atleast_2d(self.x_range), vars(self)["_first"].error)
+
     def _amplitude(self, axes: list[Array]) -> Array:
-        inside = [(x >= a) & (x <= b) for x, (a, b) in zip(axes, np.atleast_2d(self.x_range))]
-        psi = np.zeros([len(x) for x in axes], complex)
-        psi[np.ix_(*inside)] = on_mesh("psi", self.psi, [x[i] for x, i in zip(axes, inside)], False)
-        return psi / vars(self)["_survey"].norm
+        return vars(self)["_first"]._amplitude(axes)
 
     def _blobs(self) -> list[Blob]:
-        box = vars(self)["_survey"].box
-        sigmas = np.minimum(np.diff(box).min(axis=(1, 2)) / (2 * _TAIL_WIDTHS), SIGMA)
-        core = box + _TAIL_WIDTHS * sigmas[:, None, None] * [1, -1]
+        return vars(self)["_first"]._blobs()
+
+
+class _Tabulated(Pure):
+    """A function's values on a mesh, joined by splines."""
+
+    def __init__(self, psi: Callable[..., Any], ranges: Array, survey: "_Survey") -> None:
+        self.ranges, self.box, self.error = ranges, survey.box, survey.spread_error()
+        turns = np.diff(ranges)[:, 0] * np.abs(self.box[1]).max(axis=1)
+        counts = np.maximum(survey.count, turns / _PHASE_STEP).astype(int)
+        self.lines = [_midpoints(low, high, n) for (low, high), n in zip(ranges, counts)]
+        self.values = on_mesh("psi", psi, self.lines, real=False) / survey.norm
+
+    @property
+    def dimension(self) -> int:
+        return len(self.ranges)
+
+    @cached_property
+    def _spline(self) -> Any:
+        return _spline(self.lines[0], self.values, 0)
+
+    def _amplitude(self, axes: list[Array]) -> Array:
+        inside = [(x >= a) & (x <= b) for x, (a, b) in zip(axes, self.ranges)]
+        psi = np.zeros([len(x) for x in axes], complex)
+        if all(i.any() for i in inside):
+            values = self._spline(axes[0][inside[0]])
+            for line, y, i in zip(self.lines[1:], axes[1:], inside[1:]):
+                values = _spline(line, values, 1)(y[i])
+            psi[np.ix_(*inside)] = values
+        return psi
+
+    def _blobs(self) -> list[Blob]:
+        sigmas = np.minimum(np.diff(self.box).min(axis=(1, 2)) / (2 * _TAIL_WIDTHS), SIGMA)
+        core = self.box + _TAIL_WIDTHS * sigmas[:, None, None] * [1, -1]
         x, k = np.split(np.array(list(itertools.product(*core.reshape(-1, 2)))), 2, axis=1)
         return [Blob(x, k, sigmas[0], sigmas[1])]
+
+
+def _spline(line: Array, values: Array, axis: int) -> Any:
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(line, values, _DEGREE, axis=axis)
+
+
+def _midpoints(low: float, high: float, count: int) -> Array:
+    return low + (high - low) / count * (np.arange(count) + 0.5)
 
 
 def _needs_two_arguments(function: Callable[..., Any]) -> bool:
@@ -73,8 +116,8 @@ class _Survey:
     """The norm of a function, and the box (x or k, axis, low or high) that holds its weight."""
 
     def __init__(self, psi: Callable[..., Any], ranges: Array, count: int) -> None:
-        steps = np.diff(ranges)[:, 0] / count
-        lines = [low + step * (np.arange(count) + 0.5) for (low, _), step in zip(ranges, steps)]
+        self.count, steps = count, np.diff(ranges)[:, 0] / count
+        lines = [_midpoints(low, high, count) for low, high in ranges]
         values = on_mesh("psi", psi, lines, real=False)
         top = np.abs(values).max()
         values = values / (top or 1)
@@ -104,7 +147,8 @@ class _Survey:
         return max(errors)
 
 
-def _surveyed(psi: Callable[..., Any], ranges: Array) -> _Survey:
+def _tabulated(psi: Callable[..., Any], ranges: Array, known_error: float) -> _Tabulated:
+    """It warns of a kink, unless the user has been told of one as bad."""
     for count in _COUNTS[len(ranges)]:
         # A wave too fast for the samples looks slow, but differently so on a second set of them.
         survey, second = _Survey(psi, ranges, count), _Survey(psi, ranges, count * 11 // 8 + 1)
@@ -112,13 +156,13 @@ def _surveyed(psi: Callable[..., Any], ranges: Array) -> _Survey:
             continue
         gap = np.abs(survey.box[1] - second.box[1]) / np.diff(survey.box[1])
         if survey.resolved and gap.max() < 0.2:
-            if (error := survey.spread_error()) > ACCURACY:
+            if (error := survey.spread_error()) > max(ACCURACY, 2 * known_error):
                 warn(
                     f"psi has a kink or a small jump, perhaps at an end of x_range, so the spread "
                     f"of k and the energy are right only to about {error:.0e}. Smooth it, or "
                     "widen x_range"
                 )
-            return survey
+            return _Tabulated(psi, ranges, survey)
     given = f"x_range={check.nested(ranges.squeeze())}"
     if not survey.norm:
         raise ValueError(f"psi must not have zero norm, but it is 0 all over {given}")

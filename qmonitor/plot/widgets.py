@@ -13,6 +13,8 @@ from .._limits import TooLargeError
 from .._optional import require
 from ..builder.edges import choose_grid
 from ..builder.operators import Operators
+from ..builder.problem import Problem
+from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.renewal.dense import DenseRoute
 from ..model import Gaussian, Harmonic, Lattice, Model
@@ -87,11 +89,12 @@ def _model(gamma: float, spacing: float, k: float, omega: float) -> Model:
 
 def _seconds(model: Model) -> float:
     """A rough cost, from the size of the grid and the number of detectors on it."""
-    operators = Operators(model, _T_MAX, choose_grid(model, _T_MAX))
+    problem = Problem(model)
+    operators = Operators(Truncation(problem, choose_grid(problem, _T_MAX), _T_MAX))
     size, sites = operators.size, operators.places.prod()
-    if DenseRoute.serves(model):
+    if DenseRoute.serves(problem):
         return 6e-4 * size
-    if renewal.needs_grid(model):
+    if renewal.needs_grid(problem):
         return 1.2e-4 * size * sites + 1e-8 * size**3
     return 3e-6 * size * sites + 1e-8 * size**3
 

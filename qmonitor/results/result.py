@@ -48,6 +48,7 @@ class Result(Frozen):
     states: "list[Qobj] | None"
     qutip: Any
     _on_grid: bool  # False if the grid serves for pictures alone
+    _stored_model: Model  # with samples of its functions, as they were at the call
     _density: Any
 
     @property

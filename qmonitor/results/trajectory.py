@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._display import Table
+from .._qutip import as_qobjs
 from .._types import Array
 from ..model import Model
 from .clicks import Clicks
@@ -51,10 +52,7 @@ class Trajectory(Frozen):
     @property
     def states(self) -> "list[Qobj]":
         """The kets."""
-        import qutip
-
-        dims = [list(self._kets.shape[1:]), [1] * self.model.dimension]
-        return [qutip.Qobj(psi.ravel(), dims=dims) for psi in self._kets]
+        return as_qobjs(self._kets.reshape(len(self._kets), -1).copy(), self._kets.shape[1:])
 
     def _table(self) -> Table:
         rows = [["times", span(self.times)], ["clicks", f"{len(self.clicks):,}"]]

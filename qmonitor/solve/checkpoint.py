@@ -12,10 +12,10 @@ import numpy as np
 import psutil
 
 from ..builder.grid import Grid
-from ..builder.start import start_of
 from ..engines.job import Batch, Job
 from ..formats import hdf5
 from ..formats.models import Reader, write_part
+from ..model import Model
 from ..model.stored import functions_in
 from .workers import Batches, Span, one_thread
 
@@ -40,8 +40,10 @@ def _opened(path: Path) -> contextlib.AbstractContextManager[h5py.File]:
 class Checkpoint:
     """The batches of one job. If an automatic grid grows, the new grid's batches join the old."""
 
-    def __init__(self, folder: Path, job: Job, seed: int, own_grid: Grid | None) -> None:
-        self.folder, self.job, self.seed = folder, job, seed
+    def __init__(
+        self, folder: Path, model: Model, job: Job, seed: int, own_grid: Grid | None
+    ) -> None:
+        self.folder, self.model, self.job, self.seed = folder, model, job, seed
         self._tag = hashlib.sha256(repr(job.grid).encode()).hexdigest()[:8]
         self._settings = {
             "seed": str(seed),
@@ -66,14 +68,14 @@ class Checkpoint:
             if writer.isdigit() and not psutil.pid_exists(int(writer)):
                 draft.unlink(missing_ok=True)
         self._model = h5py.File(io.BytesIO(), "w", libver=("v110", "v110"))
-        write_part(self._model, "model", job.model, job.model, job.grid)
+        write_part(self._model, "model", job.problem.model)
 
     def _sampled_operators(self) -> dict[str, np.ndarray]:
         """What the builder makes of the user's functions. A change between samples shows here."""
-        if not any(functions_in(self.job.model)):
+        if not any(functions_in(self.model)):
             return {}
         with one_thread:
-            derived = {"weights": start_of(self.job.model).weights}
+            derived = {"weights": self.job.problem.start.weights}
             if self.job.on_grid:
                 derived["potential"] = self.job.operators().potential
         return derived
@@ -86,7 +88,7 @@ class Checkpoint:
         ]
         if not np.array_equal(hdf5.get(file, "times"), self.job.times):
             differences.append("the times differ")
-        same = Reader().read(file, "model") == self.job.model
+        same = Reader().read(file, "model") == self.model
         for name, theirs in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
             ours = self._derived[name]
             same &= theirs.shape == ours.shape and np.allclose(theirs, ours, rtol=1e-9, atol=1e-9)

@@ -20,8 +20,10 @@ def clicks_each(job: Job, ntraj: int) -> float:
     worked out. The answer does not depend on `ntraj`, since the size of a batch rests on it.
     """
 
+    ntraj = min(ntraj, 10**100)  # beyond any memory, and still within a float
+
     def size(clicks: float) -> float:
-        return ntraj * (50 + clicks * (_CLICK[job.engine] + 32 * (job.model.dimension - 1)))
+        return ntraj * (50 + clicks * (_CLICK[job.engine] + 32 * (job.problem.dimension - 1)))
 
     bound = clicks = job.reach.total_rate * job.t_max
     many = bound > 2000 and job.engine == "renewal"
@@ -38,7 +40,7 @@ def clicks_each(job: Job, ntraj: int) -> float:
 
 def _expected_clicks(job: Job) -> float:
     operators = job.operators()
-    if renewal.needs_grid(job.model):
+    if renewal.needs_grid(job.problem):
         quick = operators.places.prod() <= 100 and operators.size <= 1000
     else:
         quick = operators.size <= 50_000 and job.reach.total_rate * job.t_max < 1e8
@@ -46,7 +48,7 @@ def _expected_clicks(job: Job) -> float:
         raise TooLargeError
     times = job.t_max * np.linspace(0, 1, 201) ** 2
     exact = dataclasses.replace(
-        job, times=times, on_grid=renewal.needs_grid(job.model), store_states=False
+        job, times=times, on_grid=renewal.needs_grid(job.problem), store_states=False
     )
     rows = renewal.ensemble(exact, quiet).rows
     return float(np.trapezoid(rows[:, job.columns.rate], exact.watched))

@@ -5,10 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
-from ..builder.grid import Grid, squared
+from ..builder.grid import squared
 from ..builder.operators import SMALLER, Operators
-from ..builder.reach import reach_on
-from ..builder.start import start_of
+from ..builder.truncation import Truncation
 from ..engines.job import Job
 from ..engines.renewal.dense import DenseRoute
 from ..engines.renewal.evolution import Evolution
@@ -22,26 +21,24 @@ from ..results.clicks import labels_of
 class Replay:
     """Keeps the operators from one trajectory to the next."""
 
-    def __init__(self, model: Model, grid: Grid, t_max: float) -> None:
-        self.model, self.grid, self.t_max = model, grid, t_max
+    def __init__(self, model: Model, truncation: Truncation) -> None:
+        self.model, self.truncation, self.grid = model, truncation, truncation.grid
 
     def __reduce__(self) -> tuple:
-        return Replay, (self.model, self.grid, self.t_max)
+        return Replay, (self.model, self.truncation)
 
     @cached_property
     def _dense(self) -> DenseRoute | None:
-        job = Job("renewal", self.model, np.array([self.t_max]), self.grid, on_grid=False)
-        return DenseRoute(job) if DenseRoute.serves(self.model) else None
+        job = Job("renewal", self.truncation, np.array([self.truncation.t_max]), on_grid=False)
+        return DenseRoute(job) if DenseRoute.serves(job.problem) else None
 
     @cached_property
     def _operators(self) -> Operators:
-        return Operators(self.model, self.t_max, self.grid)
+        return Operators(self.truncation)
 
     @cached_property
     def _evolution(self) -> Evolution:
-        return Evolution(
-            self._operators, reach_on(self.model, self.grid, self.t_max).total_rate, uses=5
-        )
+        return Evolution(self._operators, self.truncation.reach.total_rate, uses=5)
 
     def _orbit(self, state: Pure) -> Orbit:
         if self._dense:
@@ -61,7 +58,7 @@ class Replay:
         firsts = np.append(times.searchsorted(begins), len(times))
         kets = np.empty((len(times), *operators.shape), complex)
         filters = isinstance(self.model.detectors, Filters) and len(labels) > 0
-        orbit = self._orbit(start_of(self.model).states[component])
+        orbit = self._orbit(operators.start.states[component])
         for n, begin in enumerate(begins):
             part = slice(firsts[n], firsts[n + 1])
             if n and filters:  # a filter keeps something of the state before it

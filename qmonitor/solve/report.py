@@ -6,31 +6,37 @@ from typing import Any
 
 import numpy as np
 
+from .._qutip import as_qobjs
 from .._types import Array
 from ..builder.edges import grid_holding
 from ..builder.grid import box_of
-from ..builder.operators import as_qobj
-from ..builder.start import start_of
+from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Batch, Ensemble, Job
-from ..model.model import trap_frequency
+from ..model import Model
 from ..results import Clicks, EnsembleResult, Readout, SampleResult
 from ..results.clicks import recorded
 from .replay import Replay
 
 
-def _common(job: Job, rows: Array, states: Array | None, qutip: Any) -> dict[str, Any]:
+def _common(
+    model: Model, job: Job, rows: Array, states: Array | None, qutip: Any
+) -> dict[str, Any]:
     columns = job.columns
+    matrices = None if states is None else as_qobjs(states, np.ravel(job.grid.points).tolist())
+    if qutip is not None and matrices:
+        qutip.states, qutip.options["store_states"] = list(matrices), True
     return {
         "times": job.times,
-        "model": job.model,
+        "model": model,
         "grid": job.grid,
         "engine": job.engine,
         "_on_grid": job.on_grid,
-        "mean": columns.means(rows, start_of(job.model).origin),
+        "_stored_model": job.problem.model,
+        "mean": columns.means(rows, job.problem.start.origin),
         "std": columns.spreads(rows),
         "rate": np.maximum(rows[:, columns.rate], 0),
-        "states": None if states is None else [as_qobj(rho, job.grid) for rho in states],
+        "states": matrices,
         "qutip": qutip,
     }
 
@@ -40,8 +46,8 @@ def readout_from(times: Array, source: Any) -> Readout:
     return Readout(times, labels, np.maximum(site_rate, 0))
 
 
-def ensemble_result(job: Job, ensemble: Ensemble) -> EnsembleResult:
-    common = _common(job, ensemble.rows[job.reported], ensemble.states, ensemble.qutip)
+def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResult:
+    common = _common(model, job, ensemble.rows[job.reported], ensemble.states, ensemble.qutip)
     return EnsembleResult(
         **common,
         sem={name: np.zeros(len(job.times)) for name in common["mean"]},
@@ -50,7 +56,7 @@ def ensemble_result(job: Job, ensemble: Ensemble) -> EnsembleResult:
     )
 
 
-def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
+def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResult:
     ntraj, columns = len(means.counts), job.columns
     rows, squares = means.sums[job.reported], means.squares[job.reported]
     if means.density is None:
@@ -58,7 +64,7 @@ def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
         record = means.components, means.counts, means.t, means.labels
         means.density = partial(renewal.picture, job, record, False)
         means.states = renewal.picture(job, record, True) if job.store_states else None
-    common = _common(job, rows, means.states, means.qutip)
+    common = _common(model, job, rows, means.states, means.qutip)
 
     unbiased = ntraj / max(ntraj - 1, 1)
     scatter = np.maximum(squares - rows**2, 0) * unbiased
@@ -80,7 +86,7 @@ def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
         ntraj=ntraj,
         seed=seed,
         _density=means.density,
-        _replay=Replay(job.model, job.grid, job.t_max),
+        _replay=Replay(model, job.truncation),
         _components=means.components,
         _scatter=named | {"rate": scatter[:, columns.rate]},
         _bounds=_bounds(job, common),
@@ -88,7 +94,7 @@ def sample_result(job: Job, seed: int, means: Batch) -> SampleResult:
 
 
 def _clicks(job: Job, batch: Batch) -> Clicks:
-    counts, t, labels, opening = batch.counts, batch.t, batch.labels, start_of(job.model).labels
+    counts, t, labels, opening = batch.counts, batch.t, batch.labels, job.problem.start.labels
     if opening is not None:
         firsts = np.cumsum(counts) - counts
         t, labels = (
@@ -103,7 +109,8 @@ def _holding(job: Job, labels: Array) -> Job:
     """A run with no box may, rarely, stray from the grid that was chosen for its pictures."""
     if job.on_grid or not len(labels):
         return job
-    return dataclasses.replace(job, grid=grid_holding(job.model, job.grid, labels))
+    grid = grid_holding(job.problem, job.grid, labels)
+    return dataclasses.replace(job, truncation=Truncation(job.problem, grid, job.t_max))
 
 
 def _bounds(job: Job, common: dict[str, Any]) -> dict[str, Array]:
@@ -119,11 +126,11 @@ def _bounds(job: Job, common: dict[str, Any]) -> dict[str, Array]:
         bounds[f"mean_{name}"] = ends
         bounds[f"std_{name}"] = np.outer(((ends - mean[name][:, None]) ** 2).max(axis=1), [0, 1])
     far_x, far_k = np.abs(boxes).max(axis=(2, 3)).T
-    energy = (far_k**2 + ((trap_frequency(job.model) or 0) * far_x) ** 2) / 2
+    energy = (far_k**2 + ((job.problem.omega or 0) * far_x) ** 2) / 2
     bounds["mean_energy"] = mean["energy"][:, None] + np.outer(energy, [-1, 1])
     if "lz" in mean:
         bounds["mean_lz"] = np.outer(far_x * far_k, [-1, 1])
-    if len(start_of(job.model).weights) == 1:
+    if len(job.problem.start.weights) == 1:
         # Until a click is possible, every trajectory is the same.
         still = reach.total_rate * job.times == 0
         for name, values in bounds.items():

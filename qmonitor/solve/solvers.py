@@ -13,6 +13,8 @@ from .._files import as_path
 from .._limits import TooLargeError
 from ..builder.edges import Overflow
 from ..builder.grid import Grid
+from ..builder.problem import Problem
+from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Ensemble, Job
 from ..model import Filters, Model
@@ -34,16 +36,17 @@ class _Request:
         self, model: Model, times: Any, engine: str, grid: Grid | None, states: bool, progress: bool
     ) -> None:
         check.instance("model", model, Model, "a Model(detectors, initial)")
-        self.model, self.times = model, check.times(times)
+        self.problem, self.times = Problem(model), check.times(times)
         self.t_max = float(self.times[-1])
         self.name = check.choice("engine", engine, ENGINES)
         self.store_states = check.flag("store_states", states)
         self.progress = check.flag("progress", progress)
         self.engine = engine_named(engine)
-        self.on_grid = self.engine.needs_grid(model) or grid is not None
+        self.on_grid = self.engine.needs_grid(self.problem) or grid is not None
 
     def job(self, grid: Grid) -> Job:
-        return Job(self.name, self.model, self.times, grid, self.on_grid, self.store_states)
+        truncation = Truncation(self.problem, grid, self.t_max)
+        return Job(self.name, truncation, self.times, self.on_grid, self.store_states)
 
     @contextlib.contextmanager
     def naming_the_other_engine(self) -> Iterator[None]:
@@ -53,12 +56,12 @@ class _Request:
             if (
                 self.name == "renewal"
                 or self.store_states
-                or isinstance(self.model.detectors, Filters)
+                or isinstance(self.problem.detectors, Filters)
             ):
                 raise
-            if not renewal.needs_grid(self.model):
+            if not renewal.needs_grid(self.problem):
                 hint = 'Or pass engine="renewal", which needs no grid here.'
-            elif self.model.dimension == 1:
+            elif self.problem.dimension == 1:
                 hint = 'engine="renewal" needs less.'
             else:
                 hint = 'With few detectors within reach, engine="renewal" needs far less.'
@@ -102,9 +105,10 @@ def mesolve(
             one_thread if small else contextlib.nullcontext(),
         ):
             ensemble = request.engine.ensemble(job, report)
-        return (job, ensemble), edge_errors(model, on, ensemble.rows)
+        job.truncation.detach()
+        return (job, ensemble), edge_errors(request.problem, on, ensemble.rows)
 
-    return ensemble_result(*on_good_grid(model, request.t_max, grid, run))
+    return ensemble_result(model, *on_good_grid(request.problem, request.t_max, grid, run))
 
 
 def mcsolve(
@@ -129,12 +133,14 @@ def mcsolve(
         model: The `Model`. Its initial state holds at t = 0.
         times: When to report: increasing, and none negative. Clicks are kept from 0 to the last.
         ntraj: The number of trajectories.
-        seed: A whole number, 0 or more. By default a fresh one, which the result keeps.
+        seed: A whole number, 0 or more. By default a fresh one, which the result keeps. A float
+            above 2**53 has lost digits, and is refused.
         engine: "qutip" for QuTiP's Monte Carlo solver, or "renewal" to draw from kernel tables.
         grid: A `Grid`. By default one is chosen, and grown if it proves too small.
         store_states: Keep the ensemble's density matrices.
         workers: The number of processes. By default a run of more than a few seconds takes every
-            core. With an executor, how many batches it runs at once, if that cannot be found out.
+            core that the job may use, unless it is itself a task of a pool. With an executor, how
+            many batches it runs at once, if that cannot be found out.
         executor: A `concurrent.futures` executor or a Dask `Client`, to run the batches.
         checkpoint: A folder that keeps each finished batch. The same call resumes from it, and a
             larger `ntraj` extends the run. With no seed, that of the folder is taken.
@@ -156,11 +162,12 @@ def mcsolve(
         clicks = clicks_each(job, ntraj)
         with request.naming_the_other_engine():
             spans = spans_of(ntraj, *request.engine.plan(job, ntraj, clicks))
+        job.truncation.detach()
         compute = partial(run_batches, job, key, workers=workers, executor=executor)
         if folder is not None:
             from .checkpoint import Checkpoint
 
-            compute = partial(Checkpoint(folder, job, key, grid).through, compute)
+            compute = partial(Checkpoint(folder, model, job, key, grid).through, compute)
         with (
             progress_bar("mcsolve", request.progress) as report,
             contextlib.closing(compute(spans)) as batches,
@@ -168,14 +175,16 @@ def mcsolve(
             for (first, _), batch in batches:
                 tally.offer(first, batch)
                 while tally.advance():
-                    trouble = edge_errors(model, on, tally.mean("sums"), tally.count / ntraj)
+                    trouble = edge_errors(
+                        request.problem, on, tally.mean("sums"), tally.count / ntraj
+                    )
                     if trouble and grid is None:
                         return (job, tally), trouble
                 report(tally.count / ntraj)
         return (job, tally), trouble
 
-    job, tally = on_good_grid(model, request.t_max, grid, run)
-    return sample_result(job, key, tally.joined())
+    job, tally = on_good_grid(request.problem, request.t_max, grid, run)
+    return sample_result(model, job, key, tally.joined())
 
 
 def _seed(seed: int | None, folder: Path | None) -> int:
@@ -183,4 +192,5 @@ def _seed(seed: int | None, folder: Path | None) -> int:
         from .checkpoint import stored_seed
 
         seed = stored_seed(folder)
-    return secrets.randbits(63) if seed is None else check.integer("seed", seed, least=0)
+    # A fresh seed fits in 15 digits, so it survives a float, JSON and a spreadsheet.
+    return secrets.randbelow(10**15) if seed is None else check.integer("seed", seed, least=0)

@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import _checks as check
 from .._files import as_path
+from ..builder.samples import with_stored_functions
 from ..model import Model
 from ..results import Clicks, Comparison, Result, SampleResult
 
@@ -36,7 +37,7 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
     kind = next(name for cls, name in kinds.items() if isinstance(obj, cls))
     with hdf5.writing(as_path("path", path), kind) as file:
         if isinstance(obj, Model):
-            write_part(file, "model", obj, obj, None)
+            write_part(file, "model", with_stored_functions(obj, None))
         elif isinstance(obj, Clicks):
             write_record(file.create_group("clicks"), obj)
         elif isinstance(obj, Result):

@@ -7,15 +7,17 @@ import h5py
 import numpy as np
 
 from .._limits import TooLargeError
+from .._qutip import as_qobjs
 from .._types import Array
 from ..builder.edges import inner_box
-from ..builder.operators import as_qobj
+from ..builder.problem import Problem
 from ..builder.sites import count_places
+from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Job, quiet
 from ..formats import hdf5
 from ..formats.models import Reader, write_part
-from ..model.stored import StoredFunction, functions_in
+from ..model.stored import StoredFunction, functions_in, is_live
 from ..results import Clicks, EnsembleResult, Readout, Result, SampleResult
 from ..results.clicks import labels_of
 from ..solve.replay import Replay
@@ -36,8 +38,8 @@ def read_record(group: h5py.Group) -> Clicks:
 def write_result(group: h5py.Group, result: Result) -> None:
     hdf5.set_text(group, engine=result.engine)
     hdf5.put(group, "on_grid", int(result._on_grid))
-    for name in ("model", "grid"):
-        write_part(group, name, getattr(result, name), result.model, result.grid)
+    write_part(group, "model", result._stored_model)
+    write_part(group, "grid", result.grid)
     for name in ("times", "mean", "std", "sem", "rate"):
         hdf5.put(group, name, getattr(result, name))
     hdf5.put(group, "density", _if_at_hand(result, "density"))
@@ -56,7 +58,8 @@ def _if_at_hand(result: Result, name: str) -> Any:
     """The renewal engine computes some things on first use. If that would take minutes they are
     left out, and computed on first use after loading."""
     if result.engine == "renewal" and callable(getattr(result, f"_{name}")):
-        places = count_places(result.model.detectors, inner_box(result.model, result.grid)).prod()
+        box = inner_box(Problem(result.model), result.grid)
+        places = count_places(result.model.detectors, box).prod()
         lookups = getattr(result, "ntraj", 1) * len(result.times)
         quick = (
             np.prod(result.grid.points, dtype=float) <= 1000 and places <= 5000 and lookups < 1e7
@@ -79,14 +82,18 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
     ]:
         if values.shape != times.shape:
             raise ValueError(f"it has {len(times)} times, but an array of shape {values.shape}")
-    job = Job(hdf5.text(group, "engine"), model, times, grid, bool(hdf5.get(group, "on_grid")))
+    truncation = Truncation(Problem(model), grid, float(times[-1]))
+    if (functions := list(functions_in(model))) and all(map(is_live, functions)):
+        truncation.detach()
+    job = Job(hdf5.text(group, "engine"), truncation, times, bool(hdf5.get(group, "on_grid")))
     density, states = (hdf5.get(group, name, needed=False) for name in ("density", "states"))
     fields |= {
         "model": model,
         "grid": grid,
         "engine": job.engine,
         "_on_grid": job.on_grid,
-        "states": None if states is None else [as_qobj(rho, grid) for rho in states],
+        "_stored_model": Reader().read(group, "model"),
+        "states": None if states is None else as_qobjs(states, np.ravel(grid.points).tolist()),
         "qutip": None,
     }
     if "seed" not in group.attrs:
@@ -105,7 +112,7 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
         ntraj=len(components),
         seed=int(hdf5.text(group, "seed")),
         _density=partial(_density_of, job, components, clicks) if density is None else density,
-        _replay=Replay(model, grid, job.t_max),
+        _replay=Replay(model, truncation),
         _components=components,
         _scatter=hdf5.get(group, "scatter"),
         _bounds=hdf5.get(group, "bounds"),

@@ -8,7 +8,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import zgemm
 
 from ..._types import Array
 from ...builder.band import Band
@@ -33,9 +32,9 @@ class Liouvillian:
         turned *= phases.conj()
         return turned
 
-    def __call__(self, t: float, stacked: Array, out: Array) -> None:
+    def __call__(self, t: float, stacked: Array) -> Array:
         rho = self.rotate(t, stacked.reshape(self.size, self.size).T)
-        out += self.rotate(-t, self.change(rho)).ravel(order="F")
+        return self.rotate(-t, self.change(rho)).ravel(order="F")
 
     def change(self, rho: Array) -> Array:
         columns = self.frame.coupling(rho.T.reshape(-1, *self.shape))
@@ -57,17 +56,17 @@ class _FewDetectors(Liouvillian):
     def __init__(self, operators: Operators) -> None:
         super().__init__(operators)
         self._packets, self.rates = reduce(np.kron, self.bank.packets), self.rates.ravel()
+        self._change = np.empty((self.size, self.size), complex)  # fresh pages would cost a third
 
-    def __call__(self, t: float, stacked: Array, out: Array) -> None:
+    def __call__(self, t: float, stacked: Array) -> Array:
         if not self.rates.size:
-            return
+            return np.zeros_like(stacked)
         packets = self.frame.phases(-t).reshape(-1, 1) * self._packets
         seen = stacked.reshape(self.size, self.size).T @ packets
         weights = np.vecdot(packets.T, seen.T).real
         half = (packets * weights - seen) * (self.rates / 2)
         left, right = np.hstack([half, packets]), np.hstack([packets, half])
-        total = out.reshape(self.size, self.size).T
-        zgemm(1, left, right, beta=1, c=total, trans_b=2, overwrite_c=True)
+        return np.matmul(right.conj(), left.T, out=self._change).ravel()
 
     def site_rates(self, rho: Array) -> Array:
         return self.rates * np.vecdot(self._packets.T, (rho @ self._packets).T).real

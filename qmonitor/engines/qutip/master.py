@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..._qutip import as_qobjs, default_settings
 from ..._types import Array
 from ...builder.grid import sandwich
 from ...builder.operators import SMALLER
 from ..job import Ensemble, Job, Progress
-from . import internals
 from .liouvillian import liouvillian_of
+from .results import e_ops_of, result_of
+from .solvers import solve_master
 
 _COPIES = 25  # of ρ, that the integrator and the derivative hold at once
 
@@ -44,22 +46,18 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
         progress(t / job.t_max if t else 0)
 
     tolerance = 3e-7 / max(1, job.t_max / operators.passage / 30)  # errors add up along a run
-    result = internals.solve_master(
-        internals.MatrixFree(liouvillian, [list(shape), list(shape)]),
-        operators.qobj(np.asfortranarray(sandwich(frame.enter, operators.density_matrix(), shape))),
-        np.union1d(0, job.watched),
-        watch,
-        {
-            "method": "tsit5",
-            "atol": tolerance / size,
-            "rtol": tolerance,
-            "nsteps": 2**31 - 1,
-            "max_step": operators.passage,
-            "normalize_output": False,  # a loss of trace should show
-        },
-    )
+    with default_settings:
+        start = np.asfortranarray(sandwich(frame.enter, operators.density_matrix(), shape))
+        options = {"atol": tolerance / size, "rtol": tolerance, "max_step": operators.passage}
+        stepped = solve_master(
+            liouvillian,
+            as_qobjs([start], shape)[0],
+            np.union1d(0, job.watched),
+            watch,
+            {"method": "tsit5", **options},
+        )
+    stepped.stats["num_collapse"] = len(sites.active)
     means = job.columns.means(np.array(rows)[job.reported], operators.start.origin)
-    stored = [] if states is None else list(map(operators.qobj, states))
-    internals.refill(result, job.times, means, stored)
+    result = result_of(e_ops_of(job), job.times.tolist(), means, like=stepped)
     readout = sites.labels(sites.active), site_rates
     return Ensemble(np.array(rows), readout, density, states, result)

@@ -1,18 +1,22 @@
 """Trajectories, by QuTiP's Monte Carlo solver."""
 
+import collections
 import contextlib
 import itertools
-from collections.abc import Iterable
-from typing import Any
+import time
+from collections.abc import Iterator
 
 import numpy as np
-import qutip
 
+from ..._qutip import default_settings
 from ..._types import Array
+from ...builder.frame import Frame
 from ...builder.grid import squared
 from ...builder.operators import SMALLER, Operators
 from ..job import Batch, Job
-from . import internals
+from .eigenmodes import Modes, proven
+from .results import McResult, e_ops_of, result_of
+from .solvers import Click, Waiting
 
 
 def _diagonalise(job: Job, operators: Operators) -> bool:
@@ -44,51 +48,46 @@ def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     return batch, batch
 
 
+class _Rotating:
+    """dψ/dt in the frame that rotates with H."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+
+    def __call__(self, t: float, state: Array) -> Array:
+        phases = self.frame.phases(t)
+        change = self.frame.coupling(phases * state.reshape(phases.shape))
+        change *= phases.conj()
+        return change.ravel()
+
+
 class Sampler:
-    """Runs batches. It is the solver's `Watcher`: it applies the clicks, and takes the sums."""
+    """Runs batches. QuTiP follows each wait; this applies the clicks, and takes the sums."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.operators = job, job.operators()
         self.frame, self.shape = self.operators.frame, self.operators.shape
-        self.origin = self.operators.start.origin
-        self.times = np.union1d(0, job.watched)
         self._first_states: dict[int, Array] = {}
         rate = max(job.reach.total_rate, 1 / max(job.t_max, 1e-9))
-        options = {
-            "progress_bar": "",
-            # The tolerance on a click's time is absolute, so it must shrink with the waits.
-            "norm_t_tol": max(1e-7 / max(rate, 1), 1e-15 * job.t_max),
-            "norm_steps": 1000,
-            "norm_min_step": 0.002,
-        }
-        self.rotating = True
-        if _diagonalise(job, self.operators):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                generator = qutip.QobjEvo(self.operators.qobj(self.frame.generator()))
-                first_step = max(3 / rate, 1e-14 * job.t_max)
-                options_diag = options | {"method": "diag", "first_step": first_step}
-                self.solver, self.rotating = self._solver(generator, options_diag), False
-        if self.rotating:
-            options |= {
-                "method": "tsit5" if len(self.shape) == 2 else "vern7",
-                "atol": 1e-6 / np.sqrt(self.operators.size),
-                "nsteps": 2**31 - 1,
-                "max_step": self.operators.passage,
-            }
-            self.solver = self._solver(
-                internals.MatrixFree(self._change, list(self.shape)), options
+        # The tolerance on a click's time is absolute, so it must shrink with the waits.
+        options = {"norm_t_tol": max(1e-7 / max(rate, 1), 1e-15 * job.t_max)}
+        self.modes: Modes | None = None
+        with default_settings:
+            self.usual = self.stepped = Waiting(
+                _Rotating(self.frame),
+                self.operators.size,
+                options
+                | {
+                    "method": "tsit5" if len(self.shape) == 2 else "vern7",
+                    "atol": 1e-6 / np.sqrt(self.operators.size),
+                    "rtol": 1e-6,
+                    "max_step": self.operators.passage,
+                },
             )
-
-    def _solver(self, generator: qutip.QobjEvo, options: dict[str, Any]) -> qutip.MCSolver:
-        channels = len(self.frame.bank.sites.active)
-        return internals.TrajectorySolver(generator, self, channels, self.job.times, options)
-
-    def _change(self, t: float, state: Array, out: Array) -> None:
-        """Add dψ/dt, in the frame that rotates with H."""
-        phases = self.frame.phases(t)
-        change = self.frame.coupling(phases * state.reshape(self.shape))
-        change *= phases.conj()
-        out += change.ravel()
+            if _diagonalise(job, self.operators) and proven():
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    self.modes = Modes(self.frame.generator(), max(3 / rate, 1e-14 * job.t_max))
+                    self.usual = self.modes.waiting(options)
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
         job, size, sites = self.job, self.operators.size, self.frame.bank.sites
@@ -97,20 +96,28 @@ class Sampler:
         self._products = np.zeros((rows[0], 2 * len(self.shape)))
         self._density = np.zeros((len(job.times), *self.shape))
         self._states = np.zeros((len(job.times), size, size), complex) if job.store_states else None
-        self._components: list[int] = []
-        result = self.solver.run(
-            self.operators.qobj(self._first_state(0)),
-            self.times.tolist(),
-            stop - first,
-            e_ops=internals.e_ops_of([*job.columns.coordinates, *job.columns.others]),
-            seeds=[np.random.SeedSequence(seed, spawn_key=(i,)) for i in range(first, stop)],
-        )
+        solver, began = self.usual.solver, time.perf_counter()
+        stats = solver.stats | {"num_collapse": len(sites.active)}
+        options = {name: value for name, value in solver.options.items() if name != "modes"}
+        e_ops, times, components = e_ops_of(job), job.times.tolist(), []
+        result = McResult(e_ops, options, solver=solver.name, stats=stats)
+        result.add_end_condition(stop - first)
+        with default_settings:
+            for i in range(first, stop):
+                sequence = np.random.SeedSequence(seed, spawn_key=(i,))
+                generator, clicks = np.random.default_rng(sequence), []  # type: ignore[var-annotated]
+                components.append(int(self.operators.start.draw(generator.random())))
+                means = self.follow(self._states_of(components[-1], generator, clicks))
+                trajectory = result_of(e_ops, times, means, like=result)
+                trajectory.collapse = clicks
+                result.add((sequence, trajectory))
+        stats["run time"] = time.perf_counter() - began
         t, which = np.reshape(list(itertools.chain(*result.collapse)), (-1, 2)).T
         return Batch(
             self._sums,
             self._squares,
             self._products,
-            np.array(self._components),
+            np.array(components),
             np.array([len(clicks) for clicks in result.collapse]),
             t,
             sites.labels(sites.active[which.astype(int)]),
@@ -126,32 +133,37 @@ class Sampler:
             }
         return self._first_states[component]
 
-    def begin(self, generator: np.random.Generator) -> Array:
-        self._components.append(int(self.operators.start.draw(generator.random())))
-        return self._first_state(self._components[-1])
+    def _states_of(
+        self, component: int, generator: np.random.Generator, clicks: list[tuple[float, int]]
+    ) -> Iterator[Array]:
+        """One trajectory's state in H's eigenbasis at each watched time. It fills `clicks`."""
+        frame, active = self.frame, self.frame.bank.sites.active
+        psi, now, times = self._first_state(component), 0.0, collections.deque(self.job.watched)
+        while times:
+            rotating = not (self.modes and self.modes.expand(psi))
+            waiting = self.stepped if rotating else self.usual
+            waiting.start(psi * frame.phases(-now).ravel() if rotating else psi, now, generator)
+            try:
+                while times:
+                    psi, now = waiting.step(float(times[0])), times.popleft()
+                    yield psi * frame.phases(now).ravel() if rotating else psi
+            except Click as click:
+                psi, now, uniform = click.state.reshape(self.shape), click.t, generator.random()
+                psi = psi * frame.phases(now) if rotating else psi
+                if active.size:
+                    flat, psi = frame.click(psi, uniform)
+                    clicks.append((float(now), int(active.searchsorted(flat))))
+                else:  # only rounding has lowered the norm
+                    psi = psi / np.linalg.norm(psi)
+                psi = psi.ravel()
 
-    def click(self, t: float, state: Array, uniform: float) -> tuple[int | None, Array]:
-        bank = self.frame.bank
-        if not bank.sites.active.size:  # only rounding has lowered the norm
-            return None, state / np.linalg.norm(state)
-        psi = state.reshape(self.shape)
-        if self.rotating:
-            psi = psi * self.frame.phases(t)
-        flat, psi = self.frame.click(psi, uniform)
-        if self.rotating:
-            psi = psi * self.frame.phases(-t)
-        return int(bank.sites.active.searchsorted(flat)), psi.ravel()
-
-    def follow(self, states: Iterable[Array]) -> dict[str, Array]:
+    def follow(self, states: Iterator[Array]) -> dict[str, Array]:
         job, columns = self.job, self.job.columns
         rows = np.empty_like(self._sums)
-        states = itertools.islice(states, len(self.times) - len(rows), None)
         chunk = max(1, min(200, 2**18 // self.operators.size))
         for first in range(0, len(rows), chunk):
             part = slice(first, first + chunk)
             psi = np.array(list(itertools.islice(states, chunk))).reshape(-1, *self.shape)
-            if self.rotating:
-                psi *= [self.frame.phases(t) for t in job.watched[part]]
             psi = self.frame.leave(psi)
             rows[part] = self.operators.measure(psi)
             shown = slice(*job.reported.searchsorted([first, first + chunk]))
@@ -163,4 +175,4 @@ class Sampler:
         self._sums += rows
         self._squares += rows**2
         self._products += rows[:, columns.first] * rows[:, columns.second]
-        return columns.means(rows[job.reported], self.origin)
+        return columns.means(rows[job.reported], self.operators.start.origin)

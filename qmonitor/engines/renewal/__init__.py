@@ -6,7 +6,8 @@ docs/renewal.md derives the method. `route_for` picks one of three routes to the
 import numpy as np
 
 from ..._types import Array
-from ...model import Filters, Model
+from ...builder.problem import Problem
+from ...model import Filters
 from ..job import Ensemble, Job, Progress
 from ..job import Sampler as SamplerType
 from . import pictures
@@ -16,20 +17,20 @@ from .general import GeneralRoute
 from .route import Route
 
 
-def needs_grid(model: Model) -> bool:
+def needs_grid(problem: Problem) -> bool:
     """Also the place where a model that this engine cannot treat is refused."""
-    if isinstance(model.detectors, Filters):
+    if isinstance(problem.detectors, Filters):
         raise ValueError(
             'engine must be "qutip" for Filters, got "renewal": a filter\'s click does not reset '
             "the state, so no table of kernels can describe what follows it"
         )
-    return not (DenseRoute.serves(model) or BlochRoute.serves(model))
+    return not (DenseRoute.serves(problem) or BlochRoute.serves(problem))
 
 
 def route_for(job: Job) -> Route:
     if job.on_grid:
         return GeneralRoute(job)
-    return DenseRoute(job) if DenseRoute.serves(job.model) else BlochRoute(job)
+    return DenseRoute(job) if DenseRoute.serves(job.problem) else BlochRoute(job)
 
 
 def ensemble(job: Job, progress: Progress) -> Ensemble:

@@ -14,11 +14,10 @@ from ..._limits import require_memory
 from ..._types import Array
 from ...builder.grid import Axis, squared
 from ...builder.moments import Meter
+from ...builder.problem import Problem
 from ...builder.sites import widths
-from ...builder.start import start_of
-from ...model import Gaussian, Lattice, Model
+from ...model import Gaussian, Lattice
 from ...model.detectors import extent, index_range, rates_at, same_in_every_column, spacings
-from ...model.model import trap_frequency
 from ...model.states import Pure
 from ..job import Ensemble, Job, Progress, Sampler, quiet
 from . import general
@@ -34,19 +33,19 @@ class BlochRoute(Kernels):
     """The start's components are the first sources. Rows follow, counted outwards from its own."""
 
     @staticmethod
-    def serves(model: Model) -> bool:
-        lattice = model.detectors
-        if not (isinstance(lattice, Lattice) and model.dimension == 1):
+    def serves(problem: Problem) -> bool:
+        lattice = problem.detectors
+        if not (isinstance(lattice, Lattice) and problem.dimension == 1):
             return False
-        window = max(np.ptp(s._box(7)[1]) for s in start_of(model).states[:1000])
+        window = max(np.ptp(s._box(7)[1]) for s in problem.start.states[:1000])
         block = (window + 2 * _MARGIN * widths(lattice)[1]) * spacings(lattice)[0] / (2 * np.pi)
-        free = trap_frequency(model) == 0
+        free = problem.omega == 0
         return free and same_in_every_column(lattice) and block < _LARGEST_BLOCK
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        assert isinstance(job.model.detectors, Lattice)
-        self.lattice, self.start = job.model.detectors, start_of(job.model)
+        assert isinstance(job.problem.detectors, Lattice)
+        self.lattice, self.start = job.problem.detectors, job.problem.start
         self.spacings = spacings(self.lattice)
         self.period = float(self.spacings[0])
         self.column, self.row = np.round(self.start.origin[:, 0] / self.spacings).astype(int)

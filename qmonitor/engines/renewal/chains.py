@@ -7,7 +7,6 @@ from numpy.polynomial import legendre
 
 from ..._limits import memory_budget
 from ..._types import Array
-from ...builder.start import start_of
 from ..job import Batch, generator
 from . import loops
 from .kernels import Kernels, Panel
@@ -36,9 +35,9 @@ class Chains:
 
     def __init__(self, kernels: Kernels) -> None:
         self.kernels, self.job = kernels, kernels.job
-        self.start = start_of(self.job.model)
-        self.width = self.job.columns.rate + 1 + 4 * self.job.model.dimension * self.job.on_grid
-        self._limit = min(8e8 / self.job.model.dimension**2, memory_budget() / 6)
+        self.start = self.job.problem.start
+        self.width = self.job.columns.rate + 1 + 4 * self.job.problem.dimension * self.job.on_grid
+        self._limit = min(8e8 / self.job.problem.dimension**2, memory_budget() / 6)
         self._forget()
 
     def _forget(self) -> None:
@@ -105,7 +104,7 @@ class Chains:
         counts = np.zeros(count, np.int64)
         t, sites = np.zeros(4 * count), np.zeros((4 * count, 2), np.int64)
         cursor, clock = np.array([0, MISSING, 0, 0, 0]), np.array([0.0, -1.0])
-        walk = loops.chain_walker(self.width, 2 * job.model.dimension)
+        walk = loops.chain_walker(self.width, 2 * job.problem.dimension)
         while cursor[0] < count:
             tables = self.heads, self.spans, self.links, self.survival, self.rows.ravel()
             lacking = walk(

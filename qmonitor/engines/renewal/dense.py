@@ -11,11 +11,10 @@ import numpy as np
 
 from ..._types import Array
 from ...builder.operators import Operators
+from ...builder.problem import Problem
 from ...builder.sites import widths
-from ...builder.start import start_of
-from ...model import Gaussian, Lattice, Model
+from ...model import Gaussian, Lattice
 from ...model.detectors import uniform_rate
-from ...model.model import trap_frequency
 from ...model.states import Pure
 from ..job import Ensemble, Job, Progress, Sampler
 from . import gaussian, kicks, pictures
@@ -24,15 +23,15 @@ from .route import Orbit
 
 class DenseRoute:
     @staticmethod
-    def serves(model: Model) -> bool:
-        uniform = uniform_rate(model.detectors, model.dimension) is not None
-        return uniform and trap_frequency(model) is not None
+    def serves(problem: Problem) -> bool:
+        uniform = uniform_rate(problem.detectors, problem.dimension) is not None
+        return uniform and problem.omega is not None
 
     def __init__(self, job: Job) -> None:
-        self.job, self.start = job, start_of(job.model)
-        self.omega = trap_frequency(job.model) or 0.0
-        self.rate = uniform_rate(job.model.detectors, job.model.dimension) or 0.0
-        self.variances = widths(job.model.detectors) ** 2
+        self.job, self.start = job, job.problem.start
+        self.omega = job.problem.omega or 0.0
+        self.rate = uniform_rate(job.problem.detectors, job.problem.dimension) or 0.0
+        self.variances = widths(job.problem.detectors) ** 2
 
     @cached_property
     def moments(self) -> gaussian.Moments:
@@ -78,7 +77,7 @@ class DenseRoute:
         variance = np.diagonal(flows @ covariance @ flows.mT + heat, axis1=2, axis2=3).mT
         first = (mean - self.start.origin).reshape(len(mean), -1)
         energy = (mean**2 + variance).sum(axis=2) @ [self.omega**2 / 2, 0.5]
-        constants = [weights @ lz] * (job.model.dimension - 1) + [self.rate]
+        constants = [weights @ lz] * (job.problem.dimension - 1) + [self.rate]
         rows = np.c_[
             first,
             first**2 + variance.reshape(first.shape),
@@ -108,8 +107,8 @@ def _picture(job: Job, states: bool = False) -> Array:
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
-    route, lattice = DenseRoute(job), job.model.detectors
+    route, lattice = DenseRoute(job), job.problem.detectors
     if not route.rate:
-        return np.zeros((0, 2, job.model.dimension)), np.zeros((len(job.times), 0))
+        return np.zeros((0, 2, job.problem.dimension)), np.zeros((len(job.times), 0))
     assert isinstance(lattice, Lattice)
     return route.kicks().readout(lattice, route.unwatched.axes, route.unkicked())

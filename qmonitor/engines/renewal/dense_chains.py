@@ -15,6 +15,7 @@ from ...builder.edges import choose_grid
 from ...builder.grid import squared
 from ...builder.operators import Operators
 from ...builder.overlaps import overlaps
+from ...builder.truncation import Truncation
 from ...model import Gaussian, Lattice
 from ...model.detectors import spacings
 from ..job import Batch, generator
@@ -27,21 +28,22 @@ if TYPE_CHECKING:
 class DenseChains:
     def __init__(self, route: "DenseRoute") -> None:
         self.route, self.job = route, route.job
-        lattice = self.job.model.detectors
+        lattice = self.job.problem.detectors
         self.spacings = np.array(spacings(lattice) if isinstance(lattice, Lattice) else (1.0, 1.0))
         self.packets = np.array([isinstance(state, Gaussian) for state in route.start.states])
 
     @cached_property
     def _before_first_click(self) -> Operators:
-        model, rate = self.job.model, self.route.rate
+        problem, rate = self.job.problem, self.route.rate
         horizon = min(self.job.t_max, 37 / rate)  # no uniform number gives a longer wait
-        operators = Operators(model, horizon, choose_grid(model, horizon, clicks=False)).unwatched()
+        grid = choose_grid(problem, horizon, clicks=False)
+        operators = Operators(Truncation(problem, grid, horizon)).unwatched()
         operators.require(0, "The first click")
         return operators
 
     def _first_site(self, component: int, wait: float, uniforms: Array) -> Array:
         """For a state that is no packet: its overlaps with the detectors, one axis at a time."""
-        operators, sigma = self._before_first_click, self.job.model.detectors.sigma
+        operators, sigma = self._before_first_click, self.job.problem.detectors.sigma
         psi = self.route.orbit(self.route.start.states[component], operators)(np.array([wait]))[0]
         site = []
         for axis, (for_x, for_k) in zip(operators.axes, uniforms.reshape(-1, 2)):
@@ -60,7 +62,7 @@ class DenseChains:
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
         route, job, count = self.route, self.job, stop - first
-        dimension, columns = job.model.dimension, job.columns
+        dimension, columns = job.problem.dimension, job.columns
         uniforms = generator(seed, first, 0).random((count, 2 + 2 * dimension))
         components = route.start.draw(uniforms[:, 0])
         waits = -np.log1p(-uniforms[:, 1]) / route.rate if route.rate else np.full(count, np.inf)

@@ -6,7 +6,6 @@ r counts the waits that start at each source, b is the initial state, and f hold
 import numpy as np
 
 from ..._types import Array
-from ...builder.start import start_of
 from ..job import Progress
 from . import laplace
 from .kernels import Kernel, Kernels, Panel
@@ -73,7 +72,7 @@ class Equation:
 
     def __init__(self, kernels: Kernels, progress: Progress, most: float = np.inf) -> None:
         self.kernels, self.job = kernels, kernels.job
-        self.weights = start_of(self.job.model).weights
+        self.weights = self.job.problem.start.weights
         self.tables: dict[int, Table] = {}
         fresh, index = np.unique(kernels.starts[0], return_inverse=True)
         inflow = np.bincount(index, self.weights)

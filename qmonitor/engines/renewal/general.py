@@ -40,7 +40,7 @@ class GeneralRoute(Kernels):
 
     @cached_property
     def starts(self) -> tuple[Array, Array]:
-        sites, sigma = self.operators.projectors.sites, self.job.model.detectors.sigma
+        sites, sigma = self.operators.projectors.sites, self.job.problem.detectors.sigma
         states = self.operators.start.states
         numbers = sites.rates.size + np.arange(len(states))
         packets = [i for i, s in enumerate(states) if isinstance(s, Gaussian) and s.sigma == sigma]

@@ -7,7 +7,6 @@ import numpy as np
 from ..._types import Array
 from ...builder.grid import squared
 from ...builder.operators import SMALLER, Operators
-from ...builder.start import start_of
 from ...model.labels import distinct
 from ...model.states import Pure, packets_at
 from ..job import Job
@@ -102,7 +101,7 @@ def segments(
     following[ends[counts > 0] - 1] = np.inf
     firsts = np.where(counts > 0, np.append(t, np.inf)[ends - counts], np.inf)
     sites, site = distinct(labels)
-    states = start_of(job.model).states
+    states = job.problem.start.states
 
     def grouped(keys: Array, begin: Array, end: Array) -> Iterator[tuple[int, Array, Array]]:
         low, high = times.searchsorted(begin), times.searchsorted(end)
@@ -118,4 +117,4 @@ def segments(
     for key, moments, waits in grouped(components, np.zeros(len(counts)), firsts):
         yield states[key], moments, waits
     for key, moments, waits in grouped(site, t, following):
-        yield packets_at(sites[key, None], job.model.detectors.sigma)[0], moments, waits
+        yield packets_at(sites[key, None], job.problem.detectors.sigma)[0], moments, waits

@@ -31,7 +31,7 @@ def on_dense(
 ) -> tuple[Array, Array]:
     """From any packets at once, or from one other state."""
     state, (means, covariances, _) = route.start.states[sources[0]], route.moments
-    ends, gamma = means[targets, 0], np.max(np.asarray(route.job.model.detectors.gamma))
+    ends, gamma = means[targets, 0], np.max(np.asarray(route.job.problem.detectors.gamma))
     if isinstance(state, Gaussian):
         flows = gaussian.flow(route.omega, waits)
         x, k = (ends - np.vecdot(flows, means[sources])).T

@@ -1,0 +1,59 @@
+"""A model with each of the user's functions replaced by its name and some of its values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..model import AfterFirstClick, Filters, Model
+from ..model.combined import components
+from ..model.functions import as_points, function_name
+from ..model.stored import StoredFunction, functions_in, map_functions, sampled
+from .grid import Grid, box_of
+from .sites import sites_in
+
+_SAMPLES = 2048  # of a function of position: 32 kB in a file
+
+
+def with_stored_functions(model: Model, grid: Grid | None) -> Model:
+    """Functions are sampled over the grid, or else near the start."""
+
+    def stored(role: str, function: Any, owner: Any) -> StoredFunction:
+        points = _points(role, owner, model, grid)
+        return StoredFunction(role, function_name(function), points, sampled(function, points))
+
+    return map_functions(stored, model)
+
+
+def _scattered(ranges: Array) -> Array:
+    """Points (axis, n) that fill a box evenly, and fall in step with no lattice."""
+    steps = np.sqrt([5, 2])[: len(ranges), None]
+    points = ranges[:, :1] + np.diff(ranges) * (steps * np.arange(1, _SAMPLES + 1) % 1)
+    return points[:, np.argsort(points[0])]
+
+
+def _points(role: str, owner: Any, model: Model, grid: Grid | None) -> tuple[Array | None, ...]:
+    if role == "psi":
+        return tuple(_scattered(np.atleast_2d(owner.x_range)))
+    box = box_of(grid) if grid and role != "where" else _near_start(model)
+    if role == "potential":
+        return tuple(_scattered(box[0]))
+    detectors = model.detectors
+    if callable(detectors.gamma):  # only the places are wanted
+        detectors = replace(detectors, gamma=1)
+    sites = sites_in(detectors, box, most=200 if model.dimension == 1 else 13)
+    labels = sites.labels(sites.active)
+    return as_points(labels[:, 0]), None if isinstance(detectors, Filters) else as_points(
+        labels[:, 1]
+    )
+
+
+def _near_start(model: Model) -> Array:
+    state = model.initial.state if isinstance(model.initial, AfterFirstClick) else model.initial
+    parts = [pure for _, pure in components(state)]
+    boxes = [
+        p._box(8) for p in parts if not any(isinstance(f, StoredFunction) for f in functions_in(p))
+    ]
+    ends = np.array(boxes or [np.zeros((2, model.dimension, 2))])
+    return np.stack([ends[..., 0].min(axis=0) - 6, ends[..., 1].max(axis=0) + 6], axis=-1)
