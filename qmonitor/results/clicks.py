@@ -50,7 +50,7 @@ class Clicks(Frozen):
         ):
             shapes = ", ".join(f"{name} {value.shape}" for name, value in arrays.items())
             raise ValueError(f"the arrays must have one entry for each click, got shapes {shapes}")
-        for value in number[(number < 0) | (number % 1 != 0) | (number > 2**53)][:1]:
+        for value in number[(number < 0) | (number != np.floor(number)) | (number > 2**53)][:1]:
             raise ValueError(f"trajectory must hold whole numbers from 0 up, got {value:g}")
         check.non_negative("t", t.min(initial=0))
         if self.ntraj is not None:
