@@ -1,4 +1,4 @@
-"""From a text file as people save it to named columns of cells, each with its line."""
+"""A text file as people save it: its encoding, its titles, its header and its delimiter."""
 
 import codecs
 import csv
@@ -6,10 +6,13 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
+from itertools import islice
+from typing import BinaryIO, TextIO
+
+import numpy as np
 
 from .._checks import brief
-from .._limits import require_memory
 
 _NAMES = {
     **{name: name for name in ("trajectory", "t", "x", "y", "k", "kx", "ky", "ntraj")},
@@ -34,25 +37,63 @@ _EMPTY = re.compile(r"[\s,;|\"\x1a]*")
 # A spreadsheet's #N/A and the like are bad cells, not comments.
 _COMMENT = re.compile(r"\s*\"?#(?![A-Z/0]+[!?]|N/A|#+\s*[,;\t])")
 _CELL = r"[-+−]?[\d.]++(?:[eE][-+]?\d++)?+"
-_NUMBERS = re.compile(rf'[\s,;|"]*+{_CELL}(?:[\s,;|"]++{_CELL}){{2,}}+[\s,;|"]*+')
+NUMBERS = re.compile(rf'[\s,;|"]*+{_CELL}(?:[\s,;|"]++{_CELL}){{2,}}+[\s,;|"]*+')
+BLOCK = 2**20  # characters read at once: enough to hide the cost of starting SciPy's reader
+_LINES_IN_BLOCK = BLOCK // 8  # a block within one endless line takes the memory of so many rows
 
 
 @dataclass
-class Columns:
-    cells: dict[str, list[str]]
-    lines: list[int]
-    delimiter: str | None
+class Table:
+    text: TextIO
     titles: list[tuple[int, str]]
+    header: str  # empty if there is none
+    first: int  # the line below the header
+    delimiter: str | None
+    names: list[str]
+    known: dict[str, int]
+    named: bool  # whether the first column may hold names, such as #3
 
 
-def read_columns(path: Path) -> Columns:
+def decoded(file: BinaryIO) -> tuple[TextIO, int, int]:
+    """The text, with a bound on its lines, and its size in bytes."""
+    file = file if file.seekable() else io.BytesIO(file.read())
+    head = file.read(2000)
+    for mark, cause in _BINARY.items():
+        if head.startswith(mark):
+            raise ValueError(f"it is {cause}")
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    text = io.TextIOWrapper(file, encoding or "utf-8")
+    while True:
+        text.seek(0)
+        try:
+            blocks = (block.encode() for block in iter(partial(text.read, BLOCK), ""))
+            ends = [int(np.count_nonzero(np.frombuffer(b, np.uint8) == ord("\n"))) for b in blocks]
+            return text, 1 + sum(ends) + ends[:-1].count(0) * _LINES_IN_BLOCK, file.tell()
+        except UnicodeDecodeError as error:
+            if encoding:
+                raise ValueError(
+                    f"it looks like {encoding} text, but is not: {error.reason}"
+                ) from None
+        # Code pages agree on all that is read here: names, digits and delimiters are ASCII.
+        text = io.TextIOWrapper(text.detach(), "latin-1")
+
+
+def lines_from(text: TextIO, first: int) -> Iterator[tuple[int, str]]:
+    """Numbered lines. The text is at the start of line `first` on return."""
+    text.seek(0)
+    for _ in range(first - 1):
+        text.readline()
+    return enumerate((line.replace("\ufeff", "").rstrip("\x1a") for line in text), first)
+
+
+def read_table(text: TextIO) -> Table:
     """Errors name the line, and leave the file's name to the caller."""
-    require_memory(20.0 * path.stat().st_size, f"Reading {path}", "Split the file, or use HDF5.")
-    lines = io.StringIO(_decoded(path.read_bytes()), newline=None).readlines()
-    filled = ((n, line) for n, line in enumerate(lines, 1) if not _EMPTY.fullmatch(line))
+    filled = ((n, line) for n, line in lines_from(text, 1) if not _EMPTY.fullmatch(line))
     titles: list[tuple[int, str]] = []
     for number, line in filled:
-        if _NUMBERS.fullmatch(line):
+        if NUMBERS.fullmatch(line):
             _require_plain(number, line, titles, filled)
             headers, first = [(d, _PLAIN) for d in _DELIMITERS], number
             break
@@ -62,50 +103,23 @@ def read_columns(path: Path) -> Columns:
         titles.append((number, line))
     else:
         raise ValueError(f"found no header that names the columns {', '.join(_PLAIN)}, and no rows")
-    delimiter, names = _layout(
-        headers, [line for line in lines[first - 1 :][:200] if _is_row(line)]
-    )
+    sample = [line for _, line in islice(lines_from(text, first), 200)]
+    rows = list(filter(is_row, sample))
+    delimiter, names = _layout(headers, rows or sample)
     known = {name: i for i, name in enumerate(names) if name in _NAMES.values()}
     for name in known:
         if names.count(name) > 1:
             raise ValueError(f"line {first - 1}: two columns are named {name}; remove one")
-
-    columns = Columns({name: [] for name in known}, [], delimiter, titles)
-    needed = max(known.values()) + 1
-    for number, row in _rows(lines, first, delimiter):
-        if len(row) < needed or "".join(row[len(names) :]).strip():
-            raise ValueError(
-                f"line {number} has {len(row)} cells, where {len(names)} are expected: "
-                f"{brief(lines[number - 1].strip())}. Is it cut short, or is a cell split in two?"
-            )
-        columns.lines.append(number)
-        for name, i in known.items():
-            columns.cells[name].append(row[i].strip())
-    return columns
+    index = names[0] in ("", "unnamed:0") and any(row[0].isdigit() for row in rows)  # from pandas
+    named = names[0] not in known and not index
+    return Table(text, titles, line * (first > number), first, delimiter, names, known, named)
 
 
-def _decoded(data: bytes) -> str:
-    for mark, cause in _BINARY.items():
-        if data.startswith(mark):
-            raise ValueError(f"it is {cause}")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    head = data[:2000]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8").replace("\ufeff", "")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"it looks like {encoding} text, but is not: {error.reason}") from None
-        # Code pages agree on all that is read here: names, digits and delimiters are ASCII.
-        return data.decode("latin-1")
-
-
-def _is_row(line: str) -> bool:
+def is_row(line: str) -> bool:
     return not (_EMPTY.fullmatch(line) or _COMMENT.match(line))
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
+def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     try:
@@ -119,7 +133,7 @@ def _headers(line: str) -> list[tuple[str | None, list[str]]]:
     line = re.sub(r" ?(\([^()]*\)|\[[^\[\]]*\])", "", re.sub(r"^\s*#+ *", "", line))
     found = []
     for delimiter in _DELIMITERS:
-        cells = [re.sub(r"[\s_\"'#]", "", cell).lower() for cell in _split(line, delimiter)]
+        cells = [re.sub(r"[\s_\"'#]", "", cell).lower() for cell in split(line, delimiter)]
         names = [_NAMES.get(cell, cell) for cell in cells]
         # Split at blanks, a title that mentions t and x would pass for a header too.
         wordy = re.search(r"[,;:=]", line) or ("trajectory" not in names and len(names) > 3)
@@ -138,7 +152,7 @@ def _require_plain(
     wanted = f"name them {', '.join(_PLAIN)}"
     for place, text in titles:
         header = place == titles[-1][0] and 4 in map(len, _all_splits(text.lstrip("# ")))
-        if _is_row(text) or (header and not re.search("[=:]", text)):
+        if is_row(text) or (header and not re.search("[=:]", text)):
             raise ValueError(
                 f"line {place}, {brief(text.strip())}, does not name the columns; {wanted}"
             )
@@ -147,50 +161,22 @@ def _require_plain(
 
 
 def _all_splits(line: str) -> list[list[str]]:
-    return [_split(line, delimiter) for delimiter in _DELIMITERS]
+    return [split(line, delimiter) for delimiter in _DELIMITERS]
 
 
 def _layout(
     headers: list[tuple[str | None, list[str]]], rows: list[str]
 ) -> tuple[str | None, list[str]]:
     """The delimiter that fits most rows. `np.savetxt` may write its header with another."""
-    options = headers + [(delimiter, headers[0][1]) for delimiter in _DELIMITERS]
+    options = [(delimiter, headers[0][1]) for delimiter in _DELIMITERS]
 
     def fits(option: tuple[str | None, list[str]]) -> int:
         delimiter, names = option
         score = 0
-        for cells in (_split(row, delimiter) for row in rows):
+        for cells in (split(row, delimiter) for row in rows):
             score += len(cells) >= len(names) and not "".join(cells[len(names) :]).strip()
             known = (cell.strip() for name, cell in zip(names, cells) if name in _PLAIN)
             score += sum(bool(re.fullmatch(r"[-+−]?\d*[.,]?\d+([eE].*)?", cell)) for cell in known)
         return score
 
-    return max(options, key=fits)
-
-
-def _rows(lines: list[str], first: int, delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
-    numbered = enumerate(lines[first - 1 :], first)
-    for number, line in numbered:
-        if not _is_row(line):
-            continue
-        if delimiter is None or '"' not in line:
-            yield (
-                number,
-                _split(line, None) if delimiter is None else line.rstrip("\n").split(delimiter),
-            )
-            continue
-
-        def pieces(line: str = line, number: int = number) -> Iterator[str]:
-            yield line
-            for _, more in numbered:  # a quoted cell may hold line breaks, but not whole rows
-                if _NUMBERS.match(more):
-                    raise ValueError(f"line {number} opens a quote that swallows the rows below it")
-                yield more
-
-        try:
-            reader = csv.reader(
-                pieces(), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True
-            )
-            yield number, next(reader)
-        except csv.Error as error:
-            raise ValueError(f"line {number} has a stray quote: {error}") from None
+    return max(headers + [option for option in options if option not in headers], key=fits)
