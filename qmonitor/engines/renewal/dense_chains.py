@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._compiled import compiled, inlined
 from ..._types import Array
 from ...builder.bank import pick
 from ...builder.edges import choose_grid
@@ -19,7 +20,6 @@ from ...builder.truncation import Truncation
 from ...model import Gaussian, Lattice
 from ...model.detectors import spacings
 from ..job import Batch, generator
-from .loops import compiled, inlined
 
 if TYPE_CHECKING:
     from .dense import DenseRoute

@@ -1,30 +1,16 @@
 """The compiled loop that walks chains through the tables. Numba compiles it once, and keeps it."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
+from ..._compiled import compiled, inlined
 from ..._types import Array
 from .panels import ORDER
 
 CELLS = 64
 MISSING, END = -1, -2  # in place of a panel's number: not made yet; there is none
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder to keep it in
-        return numba.njit(**options)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A call would count references to its arrays, and that costs more than the work."""
-    return compiled(function, forceinline=True, _nrt=False)
 
 
 @inlined
