@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import qmonitor as qm
-from qmonitor.solve import growth
+from qmonitor.solve import growth, workers
 
 from .systems import REFERENCE, assert_identical, mcsolve
 
@@ -24,6 +24,12 @@ MODEL = qm.Model(qm.Detectors([(0, 0), (2, 0)], 3), qm.Gaussian(), lambda x: x**
 TIMES = [0.5, 1]
 BATCH = {"qutip": 250, "renewal": 50_000}
 ROOT = Path(__file__).parent.parent
+LOCAL = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 def run(engine, batches, model=MODEL, times=TIMES, **options):
@@ -151,6 +157,35 @@ def test_any_executor_gives_the_same_numbers(pool):
             assert_identical(run(engine, 3.5, executor=executor), run(engine, 3.5))
 
 
+def long_run(engine="qutip", **options):
+    """A run that looks long, and the sizes of the pools that it asked for."""
+    sizes, pool = [], workers._pool
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workers, "_WORTH_A_POOL", 0)
+        patch.setattr("loky.cpu_count", lambda: 2)
+        patch.setattr(workers, "cpu_quotas", list)
+        patch.setattr(workers, "_pool", lambda n: sizes.append(n) or pool(n))
+        result = run(engine, 3.1, **{"workers": None} | options)
+    return result.mean, result.clicks, sizes
+
+
+@pytest.mark.slow
+def test_inside_a_task_of_another_pool():
+    from distributed import Client, LocalCluster
+
+    mean, clicks, sizes = long_run()
+    assert sizes == [2]
+    with get_context("spawn").Pool(1) as pool:
+        found = [pool.apply(long_run), pool.apply(long_run, kwds={"workers": 2})]
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        found.append(executor.submit(long_run).result())
+    with LocalCluster(n_workers=1, **LOCAL) as cluster, Client(cluster) as client:
+        found += [client.submit(long_run, workers=n).result() for n in (None, 2)]
+    for their_mean, their_clicks, sizes in found:
+        np.testing.assert_equal(their_mean, mean)
+        assert (their_clicks, sizes) == (clicks, [])
+
+
 def test_a_worker_builds_its_operators_once(monkeypatch):
     from qmonitor.engines import qutip as engine
 
@@ -167,14 +202,8 @@ def test_a_worker_builds_its_operators_once(monkeypatch):
 def test_dask_cluster_that_loses_a_worker(engine, tmp_path):
     from distributed import Client, LocalCluster
 
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         Client(cluster) as client,
     ):
         victim, done_by_then = min(client.run(os.getpid).values()), []

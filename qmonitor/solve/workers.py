@@ -3,10 +3,12 @@
 import contextlib
 import functools
 import importlib
+import multiprocessing
 import os
 import signal
 import threading
 import time
+import traceback
 import uuid
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
@@ -15,12 +17,24 @@ from typing import Any
 import cloudpickle
 import psutil
 import threadpoolctl
+from psutil import WINDOWS
 
 from .._checks import brief
+from .._limits import cpu_quotas, free_memory
 from ..engines.job import Batch, Job, Sampler
 
 _WORTH_A_POOL = 6.0  # seconds of work; starting the workers takes about two
+_HEADROOM = 1.5  # a worker's peak memory, over what this process holds between batches
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_ACCELERATE = "VECLIB_MAXIMUM_THREADS"  # macOS's BLAS, which threadpoolctl cannot reach
+# The modules that run a pool's tasks. joblib, and Dask's local schedulers, use these too.
+_POOLS = (
+    "concurrent.futures.process",
+    "concurrent.futures.thread",
+    "distributed.worker",
+    "loky.process_executor",
+    "multiprocessing.pool",
+)
 
 Span = tuple[int, int]
 Batches = Generator[tuple[Span, Batch], None, None]
@@ -81,17 +95,17 @@ def run_batches(
     job: Job, seed: int, spans: list[Span], workers: int | None, executor: Any
 ) -> Batches:
     """Each span's batch, as it is finished. With `workers` None, a long run moves to all cores."""
-    import loky
-
     if executor is not None:
         plain = executor.get_executor(pure=False) if _is_dask(executor) else executor
         yield from _spread(plain, lambda: 2 * (workers or _slots(executor)), job, seed, spans)
         return
+    if multiprocessing.current_process().daemon:  # it may have no children
+        workers = 1
     done = 0
     if spans and (workers in (None, 1) or len(spans) == 1):
         with one_thread:
             sampler: Sampler = engine_named(job.engine).sampler(job)
-        cores, quickest = workers or loky.cpu_count(), float("inf")
+        cores, quickest = workers or _cores(), float("inf")
         for done, span in enumerate(spans, 1):
             began = time.perf_counter()
             with one_thread:
@@ -102,8 +116,8 @@ def run_batches(
             if 1 < done < len(spans) - 1 and quickest * left > _WORTH_A_POOL:
                 with contextlib.suppress(TypeError):  # what cannot be sent is run here
                     _pack(job)
-                    workers = min(cores, _room_for_workers())
-                    break
+                    if (workers := min(cores, _room_for_workers())) > 1:
+                        break
                 cores = 1
         del sampler
     if done < len(spans):
@@ -132,9 +146,19 @@ def _slots(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
+def _cores() -> int:
+    """How many a run may take unasked. In a task of another pool, that pool shares them out."""
+    import loky
+
+    callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+    if any(str(module).endswith(_POOLS) for module in callers):
+        return 1
+    return min([loky.cpu_count(), *cpu_quotas()])  # loky heeds the affinity
+
+
 def _room_for_workers() -> int:
     """How many copies of this process the free memory would hold."""
-    return max(1, int(psutil.virtual_memory().available / psutil.Process().memory_info().rss / 1.5))
+    return int(free_memory() / psutil.Process().memory_info().rss / _HEADROOM)
 
 
 def _pack(job: Job) -> bytes:
@@ -176,8 +200,8 @@ def _pool(workers: int) -> Iterator[Any]:
     pool = loky.ProcessPoolExecutor(
         workers,
         initializer=_follow,
-        initargs=(os.getpid(),),
-        env=dict.fromkeys(_THREAD_SETTINGS, "1"),
+        initargs=(os.getpid(), psutil.Process().create_time()),
+        env=dict.fromkeys([*_THREAD_SETTINGS, _ACCELERATE], "1"),
     )
     try:
         yield pool
@@ -185,12 +209,21 @@ def _pool(workers: int) -> Iterator[Any]:
         pool.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _lives(parent: int, born: float) -> bool:
+    if not WINDOWS:
+        return os.getppid() == parent
+    # There getppid() never changes, and may be a venv's launcher. And ids are soon used again.
+    with contextlib.suppress(psutil.Error):
+        return psutil.Process(parent).create_time() == born
+    return False
+
+
+def _follow(parent: int, born: float) -> None:
     """Leave Ctrl-C to the parent, and end this worker if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent or (os.name == "nt" and psutil.pid_exists(parent)):
+        while _lives(parent, born):
             time.sleep(0.2)
         os._exit(1)
 
