@@ -9,8 +9,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import psutil
 
+from .._files import remove_dead_drafts
 from ..builder.grid import Grid
 from ..engines.job import Batch, Job
 from ..formats import hdf5
@@ -63,10 +63,7 @@ class Checkpoint:
                     self._require_same_run(file, tag)
                     checked.add(tag)
         folder.mkdir(parents=True, exist_ok=True)
-        for draft in folder.glob(".batch-*.h5.*.*.tmp"):
-            writer = draft.name.split(".")[-3]
-            if writer.isdigit() and not psutil.pid_exists(int(writer)):
-                draft.unlink(missing_ok=True)
+        remove_dead_drafts(folder, "batch-*.h5")
         self._model = h5py.File(io.BytesIO(), "w", libver=("v110", "v110"))
         write_part(self._model, "model", job.problem.model)
 
