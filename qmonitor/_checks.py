@@ -1,24 +1,70 @@
 """Argument checks. Each returns the value in its plain form, or says what is wrong with it."""
 
+import contextlib
+import math
 import numbers
+import operator
+import re
 import reprlib
+import sys
 from collections.abc import Collection
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ._limits import TooLargeError, memory_budget, require_memory
 from ._types import Array, Point, Ranges
-
-brief = reprlib.repr
 
 _LARGEST = 1e12
 _UNITS = "convert it to units in which ħ = m = 1 and the packet is about 1 wide"
+_WIDTH = 80  # characters of a value in a message
+_PER_TIME = 200  # bytes; the leanest run, mesolve on a dense lattice, takes 224 for each time
+_PER_ITEM = 200  # bytes of an iterator's item, as a Python pair in a list and then in an array
+_DRAWN_TIMES = 5_000_000  # an iterator has no length, and drawing this many takes under a second
+
+
+class _Outline(reprlib.Repr):
+    """Leaves items out, but cuts none short, and never goes through the whole of a huge value."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlevel, self.maxstring, self.maxother = 3, sys.maxsize, sys.maxsize
+
+    def repr1(self, x: Any, level: int) -> str:
+        if isinstance(x, int) and abs(x) >= 10 ** (self.maxlong - 1):
+            return f"about {'-' * (x < 0)}1e{math.log10(abs(x)):.0f}"
+        if isinstance(x, str | bytes | bytearray) and len(x) > _WIDTH:
+            x = x[:_WIDTH]
+        for kind in (dict, list, tuple, set, frozenset):
+            if isinstance(x, kind) and len(x) > _WIDTH:
+                x = kind(islice(x.items() if isinstance(x, dict) else x, _WIDTH))
+        return super().repr1(x, level)
+
+
+def brief(value: Any) -> str:
+    """A repr on one short line. It is cut between words."""
+    text = re.sub(r"\n\s*", " ", _Outline().repr(value))
+    if len(text) <= _WIDTH:
+        return text
+    words = re.match(r".*\w(?![\w.+-]|$)", text[:_WIDTH])
+    return f"{words[0]} ..." if words else f"a long {type(value).__name__}"
+
+
+def _drawn(name: str, iterator: Any, most: int) -> list[Any]:
+    if len(items := list(islice(iterator, most + 1))) > most:
+        raise TooLargeError(
+            f"{name} must end within {most:,} entries if it is an iterator, but {brief(iterator)} "
+            "goes on; take fewer, or pass an array"
+        )
+    return items
 
 
 def reals(name: str, value: Any, what: str = "real numbers", *, finite: bool = True) -> Array:
     """A float array of any shape."""
     try:
-        array = np.array(list(value) if hasattr(value, "__next__") else value)
+        lazy = hasattr(value, "__next__")
+        array = np.array(_drawn(name, value, int(memory_budget() / _PER_ITEM)) if lazy else value)
         if array.dtype == object and all(isinstance(v, numbers.Number) for v in array.flat):
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -58,11 +104,16 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def integer(name: str, value: Any, least: int | None = None) -> int:
-    """A whole number. A float such as 1e5 counts as one."""
+    """A whole number. A float such as 1e5 counts as one, as long as it holds every digit."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        value = real(name, value)
-        if not value.is_integer():
-            raise ValueError(f"{name} must be a whole number, got {value:g}")
+        number, value = real(name, value), np.asarray(value)[()]
+        if value != int(value):
+            raise ValueError(f"{name} must be a whole number, got {number}")
+        if isinstance(value, np.floating) and abs(value) > 2 ** (bits := np.finfo(value).nmant + 1):
+            raise ValueError(
+                f"{name} must be at most 2**{bits} in size if it is a {value.dtype}, which rounds "
+                f"larger numbers, got {number:g}; pass a smaller number, or an int with every digit"
+            )
     if least is not None and value < least:
         raise ValueError(f"{name} must be at least {least}, got {int(value)}")
     return int(value)
@@ -96,6 +147,13 @@ def ranges(name: str, value: Any, *, closed: bool = False) -> Ranges:
 
 
 def times(value: Any, name: str = "times") -> Array:
+    if hasattr(value, "__next__"):
+        value = _drawn(name, value, _DRAWN_TIMES)
+    count = sys.maxsize  # a range can be longer than len() can say
+    with contextlib.suppress(OverflowError):
+        count = value.size if isinstance(value, np.ndarray) else operator.length_hint(value)
+    remedy = f"Take fewer {name}, such as np.linspace(0, t_max, 1001): accuracy does not need more."
+    require_memory(_PER_TIME * count, f"{name}, with {count:,} entries,", remedy)
     array = np.atleast_1d(reals(name, value, "a sequence of real numbers"))
     if array.ndim != 1 or not array.size:
         raise ValueError(
