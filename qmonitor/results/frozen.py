@@ -1,8 +1,7 @@
 """Read-only containers, and values that wait until they are asked for."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -16,28 +15,22 @@ def freeze(value: Any) -> Any:
     return Named(value) if isinstance(value, dict) else value
 
 
-class Named(Mapping[str, Any]):
-    """A read-only dictionary that lists its names when one is missed."""
+class Named(dict[str, Any]):
+    """A read-only dictionary that lists its names when one is missed. pandas wants a true dict."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = {name: freeze(value) for name, value in values.items()}
+    def __init__(self, values: Any) -> None:
+        super().__init__({name: freeze(value) for name, value in dict(values).items()})
 
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._values:
-            raise KeyError(f"{name!r} is not one of {', '.join(map(repr, self._values))}")
-        return self._values[name]
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"{name!r} is not one of {', '.join(map(repr, self))}")
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise TypeError("a result is read-only; dict(...) makes a copy that can be changed")
 
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __repr__(self) -> str:
-        return repr(self._values)
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> Any:
-        return Named, (self._values,)
+        return Named, (dict(self),)
 
 
 class Frozen(Tabular):
