@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.animation import FFMpegFileWriter
 from PIL import Image
 
 import qmonitor as qm
@@ -88,6 +89,26 @@ def test_animation_needs_no_outside_program(model, tmp_path, monkeypatch):
     film.save(tmp_path / "film.gif")
     assert Image.open(tmp_path / "film.gif").n_frames == 4
     assert "data:image/gif" in film._repr_html_()
+
+
+def test_a_missing_writer_is_reported_before_any_frame(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    film = qm.plot.animate(mcsolve(TWO, [0, 0.1], 1).trajectory(0))
+    frames = []
+    count = {"progress_callback": lambda i, n: frames.append(i)}
+    for name, writer in [
+        ("a.mp4", None),
+        ("a.webm", "imagemagick"),
+        ("a.mp4", "pillow"),
+        ("a.jpg", None),
+        ("a.mp4", FFMpegFileWriter()),
+    ]:
+        with pytest.raises((ValueError, FileNotFoundError), match=r"install ffmpeg.*\.gif"):
+            film.save(tmp_path / name, writer, **count)
+    assert not frames
+    assert not list(tmp_path.iterdir())
+    film.save(tmp_path / "a.apng", **count)
+    assert frames == [0, 1]
 
 
 def test_explorer_redraws_and_refuses_what_is_too_heavy():

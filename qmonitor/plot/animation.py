@@ -8,8 +8,9 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.animation import FuncAnimation
+from matplotlib.animation import FFMpegBase, FuncAnimation, ImageMagickBase, PillowWriter, writers
 from matplotlib.axes import Axes
+from PIL import Image
 
 from .. import _checks as check
 from ..results import Trajectory
@@ -26,6 +27,7 @@ class Animation(FuncAnimation):
         """Write the film. A name that ends in .gif needs only Pillow, which Matplotlib brings."""
         if writer is None and Path(filename).suffix.lower() == ".gif":
             writer = "pillow"
+        _require_writer(filename, plt.rcParams["animation.writer"] if writer is None else writer)
         super().save(filename, writer, *args, **options)
 
     def _repr_html_(self) -> str:
@@ -33,6 +35,25 @@ class Animation(FuncAnimation):
             self.save(Path(folder, "film.gif"), dpi=72)
             film = base64.b64encode(Path(folder, "film.gif").read_bytes()).decode()
         return f'<img alt="An animated trajectory" src="data:image/gif;base64,{film}">'
+
+
+def _require_writer(filename: Any, writer: Any) -> None:
+    """Matplotlib falls back on Pillow, which looks at the format only after the last frame."""
+    remedy = "install ffmpeg and use it as the writer, or save a .gif with the default writer"
+    program: Any = writer
+    if isinstance(writer, FFMpegBase | ImageMagickBase) and not program.isAvailable():
+        raise FileNotFoundError(
+            f"writer must be installed, but {program.bin_path()} is not; {remedy}"
+        )
+    missing = isinstance(writer, str) and not writers.is_available(writer)
+    if missing or writer == "pillow" or type(writer) is PillowWriter:
+        kind = Image.registered_extensions().get(Path(filename).suffix.lower())
+        if kind not in Image.SAVE_ALL:
+            why = f"the writer {writer!r} is missing" if missing else "it is the writer"
+            raise ValueError(
+                f"filename must be of a kind that Pillow animates, since {why}, got "
+                f"{Path(filename).name!r}; {remedy}"
+            )
 
 
 def animate(trajectory: Trajectory, *, fps: float = 15, ax: Axes | None = None) -> Animation:
