@@ -1,5 +1,12 @@
 """The command's output and exit status."""
 
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
 import pytest
 
 import qmonitor as qm
@@ -33,6 +40,9 @@ def test_disagreement():
         (["--gamma", "-1"], "gamma"),
         (["--gamma", "nan"], "gamma"),
         (["--ntraj", "2.5"], "ntraj"),
+        (["--ntraj", "6.897019362813060045e18"], "ntraj must be at most 2**53"),
+        (["--ntraj", "6897019362813060045"], "6,897,019,362,813,060,045 trajectories"),
+        (["--seed", "6.897019362813060045e18"], "--seed"),
         (["--t-max", "inf"], "--t-max"),
         (["--spacing", "0.001"], "GB"),
         (["--plot", "missing/a.png"], "missing"),
@@ -72,6 +82,70 @@ def test_save_and_show(tmp_path, capsys):
     assert all(words in shown for words in ("format version 1", "qutip 5", "77", "They agree"))
     assert status(["show", __file__]) == 2
     assert "not HDF5" in capsys.readouterr().err
+
+
+@pytest.fixture
+def saved(tmp_path):
+    qm.save(SPARSE, tmp_path / "a.h5")
+    return tmp_path / "a.h5"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_broken_pipe_prints_nothing(saved, unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        done = subprocess.run(
+            [sys.executable, "-m", "qmonitor", *(["show", saved] if unbuffered else ["--help"])],
+            stdout=pipe,
+            stderr=subprocess.PIPE,
+            cwd=Path(__file__).parent.parent,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        )
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_the_home_folder_is_expanded(saved, monkeypatch, capsys):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(saved.parent))
+    assert status(["show", "~/a.h5"]) == 0
+    assert status(["fit", "~/a.h5"]) == 2
+    assert "holds no clicks" in capsys.readouterr().err
+    assert status(["show", "~no-such-user/a.h5"]) == 2
+
+
+def test_an_ascii_terminal(tmp_path, monkeypatch):
+    qm.save(mcsolve(SPARSE, [1], 20), tmp_path / "é.h5")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert status(["show", tmp_path / "é.h5"]) == 0
+    assert b"+/-" in sys.stdout.buffer.getvalue()
+    for command in ([], ["compare"], ["figures"], ["fit"], ["show"]):
+        assert status([*command, "--help"]) == 0
+
+
+def test_a_read_only_file_is_refused_before_the_work(saved, capsys):
+    saved.chmod(0o444)
+    assert status([*QUICK, "--save", saved]) == 2
+    assert "argument --save" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", [pytest.param("soft", marks=pytest.mark.slow), "external"])
+def test_no_link_is_followed(kind, tmp_path, capsys):
+    sound, linked, names = tmp_path / "sound.h5", tmp_path / "linked.h5", []
+    qm.save(mcsolve(SPARSE, [0.1], 3), sound)
+    with h5py.File(sound) as file:
+        file.visit(names.append)
+    assert "versions" in names
+    for name in names:
+        linked.write_bytes(sound.read_bytes())
+        with h5py.File(linked, "r+") as file:
+            file.move(name, "moved")
+            file[name] = (
+                h5py.SoftLink("/moved") if kind == "soft" else h5py.ExternalLink(sound, name)
+            )
+        assert status(["show", linked]) == 2, name
+        assert "is a link" in capsys.readouterr().err
 
 
 def test_fit(tmp_path, capsys, pyplot):

@@ -9,7 +9,7 @@ import numpy as np
 
 import qmonitor as qm
 
-from .options import add_model_options, model_from, output_file, picture_file, pyplot
+from .options import add_model_options, model_from, number, output_file, picture_file, pyplot
 
 
 def add_to(commands: Any) -> None:
@@ -24,7 +24,7 @@ def add_to(commands: Any) -> None:
     add = parser.add_argument_group("the run").add_argument
     add("--t-max", type=float, default=4, metavar="T", help="the last time (default: 4)")
     add("--times", type=int, default=41, metavar="N", help="how many times (default: 41)")
-    add("--ntraj", type=float, default=1000, metavar="N", help="trajectories (default: 1000)")
+    add("--ntraj", type=number, default=1000, metavar="N", help="trajectories (default: 1000)")
     add("--seed", type=int, default=1, help="of the trajectories (default: 1)")
     add(
         "--engine",

@@ -3,10 +3,9 @@
 import argparse
 import os
 import time
-from pathlib import Path
 from typing import Any
 
-from .options import pyplot
+from .options import pyplot, user_path
 
 _QUICK: dict[int, dict[str, Any]] = {
     1: {"times": (0, 0.1, 0.15)},
@@ -29,7 +28,13 @@ def add_to(commands: Any) -> None:
     parser.set_defaults(run=run)
     add = parser.add_argument
     add("numbers", type=int, nargs="*", metavar="N", help="which, from 1 to 9 (default: all)")
-    add("--out", type=Path, default="figures", metavar="DIR", help="the folder (default: figures)")
+    add(
+        "--out",
+        type=user_path,
+        default="figures",
+        metavar="DIR",
+        help="the folder (default: figures)",
+    )
     add("--quick", action="store_true", help="small samples and short runs, for tests")
 
 
@@ -37,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
     for number in options.numbers:
         if not 1 <= number <= 9:
             raise ValueError(f"a figure's number must be from 1 to 9, got {number}")
-    folder = options.out.expanduser()
+    folder = options.out
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise ValueError(f"--out must be a folder that can be written to, got {folder}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import qmonitor as qm
 
-from .options import add_model_options, model_from, picture_file, pyplot
+from .options import add_model_options, model_from, number, picture_file, pyplot, user_path
 
 
 def add_to(commands: Any) -> None:
@@ -17,7 +17,9 @@ def add_to(commands: Any) -> None:
         epilog="Exit status: 0 if the fit converges, 1 if not, 2 for bad input.",
     )
     parser.set_defaults(run=run)
-    parser.add_argument("file", metavar="FILE", help="a table of clicks, or a saved .h5 file")
+    parser.add_argument(
+        "file", type=user_path, metavar="FILE", help="a table of clicks, or a saved .h5 file"
+    )
     add_model_options(parser)
     add = parser.add_argument_group("the fit").add_argument
     add(
@@ -27,7 +29,7 @@ def add_to(commands: Any) -> None:
         metavar="NAME",
         help="any of gamma, omega, sigma and k_cut (default: gamma)",
     )
-    add("--ntraj", type=float, metavar="N", help="the number of trajectories, if the file lacks it")
+    add("--ntraj", type=number, metavar="N", help="how many trajectories, if the file lacks it")
     add("--t-max", type=float, metavar="T", help="how long each was watched, likewise")
     add("--plot", type=picture_file, metavar="FILE", help="draw the profiles and the check")
 

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import argparse
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -42,13 +43,25 @@ def model_from(options: argparse.Namespace) -> qm.Model:
     return qm.Model(detectors, qm.Gaussian(options.x, options.k), trap)
 
 
+def number(text: str) -> float:
+    """Digits alone are kept exact. 1e5 is a float, which is refused where it would round."""
+    return int(text) if text.isdigit() and math.isfinite(float(text)) else float(text)
+
+
+def user_path(text: str) -> Path:
+    """The shell leaves ~ alone in quotes, and after an equals sign."""
+    return Path(os.path.expanduser(text))
+
+
 def output_file(text: str) -> Path:
     """A file that can be written. It is checked before the work, not after."""
-    path = Path(text).expanduser()
+    path = user_path(text)
     if path.is_dir():
         raise argparse.ArgumentTypeError(f"{text} is a folder; name a file")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise argparse.ArgumentTypeError(f"the folder {path.parent} is missing or read-only")
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise argparse.ArgumentTypeError(f"{text} is read-only; make it writable, or name another")
     return path
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import qmonitor as qm
 
+from .options import user_path
+
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser(
@@ -14,16 +16,16 @@ def add_to(commands: Any) -> None:
         description="Describe a saved file.",
     )
     parser.set_defaults(run=run)
-    parser.add_argument("file", metavar="FILE", help="from qm.save, or from compare --save")
+    parser.add_argument(
+        "file", type=user_path, metavar="FILE", help="from qm.save, or from compare --save"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
-    import h5py
+    from ..formats.hdf5 import stamp
 
-    saved = qm.load(options.file)
-    with h5py.File(options.file, "r") as file:
-        versions = ", ".join(f"{name} {v.decode()}" for name, v in file["versions"].attrs.items())
-        lines = [f"{options.file}: format version {file.attrs['format_version']}", versions]
+    saved, (number, versions) = qm.load(options.file), stamp(options.file)
+    lines = [f"{options.file}: format version {number}", ", ".join(map(" ".join, versions.items()))]
     parts = [saved.a, saved.b, saved] if hasattr(saved, "agree") else [saved]
     text = "\n\n".join(["\n".join(lines), *map(str, parts)])
     # A file's text must not be able to steer the terminal.

@@ -78,6 +78,13 @@ def _check_stamp(path: Path, file: h5py.File) -> None:
         )
 
 
+def stamp(path: Path) -> tuple[int, dict[str, str]]:
+    """The format's version, and those of the packages that wrote the file."""
+    with reading(path) as file:
+        versions = child(file, "versions")
+        return int(file.attrs["format_version"]), {n: text(versions, n) for n in versions.attrs}
+
+
 def text(group: h5py.Group, name: str, default: str | None = None) -> str:
     value = group.attrs[name] if default is None else group.attrs.get(name, default)
     return value.decode() if isinstance(value, bytes) else str(value)
