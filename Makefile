@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST_PYTHON ?= python3.11
 
-.PHONY: demo notebooks test test-slow test-browser lint docs bench
+.PHONY: demo notebooks test test-slow test-browser test-oldest lint docs bench
 
 demo: .venv/base.stamp
 	$(BIN)/qmonitor compare --plot demo.png
@@ -17,6 +18,9 @@ test-slow: .venv/dev.stamp
 
 test-browser: .venv/dev.stamp .venv/browser.stamp
 	$(BIN)/pytest -m browser
+
+test-oldest: .venv-oldest/dev.stamp
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4 $(ARGS)
 
 docs: .venv/base.stamp
 	$(BIN)/python docs/build_api.py
@@ -39,4 +43,11 @@ $(BIN)/pip:
 
 .venv/%.stamp: setup.cfg | $(BIN)/pip
 	$(BIN)/pip install --quiet -e '.[$*]'
+	@touch $@
+
+# Each `name>=version` of setup.cfg becomes the constraint `name==version`.
+.venv-oldest/dev.stamp: setup.cfg
+	$(OLDEST_PYTHON) -m venv --clear $(@D)
+	sed -nE 's/^ +([A-Za-z0-9_.-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' setup.cfg > $(@D)/bounds.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/bounds.txt -e '.[dev]'
 	@touch $@
