@@ -114,10 +114,8 @@ def run_batches(
             yield span, batch
             left = (spans[-1][1] - span[1]) * (cores > 1)
             if 1 < done < len(spans) - 1 and quickest * left > _WORTH_A_POOL:
-                with contextlib.suppress(TypeError):  # what cannot be sent is run here
-                    _pack(job)
-                    if (workers := min(cores, _room_for_workers())) > 1:
-                        break
+                if (workers := min(cores, _room_for_workers())) > 1:
+                    break
                 cores = 1
         del sampler
     if done < len(spans):
@@ -161,21 +159,11 @@ def _room_for_workers() -> int:
     return int(free_memory() / psutil.Process().memory_info().rss / _HEADROOM)
 
 
-def _pack(job: Job) -> bytes:
-    try:
-        return cloudpickle.dumps(job)
-    except Exception as error:
-        raise TypeError(
-            f"model must be able to travel to the workers, but a function in it cannot ({error}); "
-            "pass workers=1"
-        ) from error
-
-
 def _spread(
     executor: Any, room: Callable[[], int], job: Job, seed: int, spans: list[Span]
 ) -> Iterator[tuple[Span, Batch]]:
     """Keep `room()` batches under way, and never run far ahead of the oldest."""
-    task = functools.partial(run_batch, uuid.uuid4().hex, _pack(job), seed)
+    task = functools.partial(run_batch, uuid.uuid4().hex, cloudpickle.dumps(job), seed)
     pending: dict[Any, int] = {}
     sent = 0
     try:
