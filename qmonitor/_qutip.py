@@ -1,37 +1,23 @@
 """Making `Qobj`s, whatever the user has made of QuTiP's global settings. QuTiP loads on use."""
 
-import threading
+import contextlib
 from typing import TYPE_CHECKING, Any
+
+from ._threads import Held
 
 if TYPE_CHECKING:
     from qutip import Qobj
 
 
-class _DefaultSettings:
-    """Holds `qutip.settings.core` at QuTiP's defaults, for as long as any thread is inside."""
+def _defaults() -> Any:
+    import qutip
 
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._defaults: Any = None
-
-    def __enter__(self) -> None:
-        import qutip
-
-        with self._lock:
-            if not self._users and qutip.CoreOptions().options != qutip.settings.core.options:
-                self._defaults = qutip.CoreOptions()
-                self._defaults.__enter__()
-            self._users += 1
-
-    def __exit__(self, *error: Any) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users and self._defaults:
-                self._defaults.__exit__(*error)
-                self._defaults = None
+    defaults = qutip.CoreOptions()  # entering it rebuilds QuTiP's tables, which takes a while
+    return contextlib.nullcontext() if defaults.options == qutip.settings.core.options else defaults
 
 
-default_settings = _DefaultSettings()
+default_settings = Held(_defaults)
+"""Holds `qutip.settings.core` at QuTiP's defaults."""
 
 
 def as_qobjs(matrices: Any, shape: Any) -> "list[Qobj]":

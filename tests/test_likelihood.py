@@ -48,7 +48,7 @@ def by_matrices(model, clicks):
         qm.Model(qm.Lattice(0.8, 0.1), qm.Mixture([CAT, qm.Gaussian(1)]), qm.Harmonic(0.8)),
     ],
 )
-def test_every_route_equals_plain_matrices(model):
+def test_every_method_equals_plain_matrices(model):
     clicks = record(model, 0.8, 8)
     assert 0 < len(np.unique(clicks.trajectory)) < 8
     assert qm.log_likelihood(model, clicks) == pytest.approx(by_matrices(model, clicks), abs=1e-4)

@@ -42,8 +42,11 @@ def test_released_program_gives_its_values(step, tmp_path, monkeypatch, pyplot):
 
 
 def test_released_arguments_keep_their_places_and_defaults():
-    now = released.signatures()
-    for name, then in RELEASED["signatures"].items():
+    def public(signatures):
+        return {n: [a for a in each if a[0][0] != "_"] for n, each in signatures.items()}
+
+    now = public(released.signatures())
+    for name, then in public(RELEASED["signatures"]).items():
         placed = [argument for argument in then if argument[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(placed)] == placed, name
         assert [argument for argument in then if argument not in now[name]] == [], name

@@ -1,11 +1,13 @@
-"""The renewal engine: its routes against each other, and against the QuTiP engine."""
+"""The renewal engine: its methods against each other, and against the QuTiP engine."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import qmonitor as qm
-from qmonitor.engines.renewal import chains, evolution, general, laplace
+from qmonitor.builder import no_click
+from qmonitor.engines.renewal.core import chains, laplace
+from qmonitor.engines.renewal.general import tables
 
 from .systems import (
     DENSE,
@@ -62,13 +64,13 @@ def test_engines_agree(name):
 
 
 @pytest.mark.parametrize("name", ["between sites", "row jumps", "dense trap"])
-def test_routes_without_a_box_equal_the_general_one(name):
+def test_methods_without_a_box_equal_the_general_one(name):
     model, times = MODELS[name], [0.2, 0.5]
     boxless = mesolve(model, times, **RENEWAL)
     assert_same(boxless, mesolve(model, times, grid=boxless.grid, **RENEWAL))
 
 
-def test_bloch_route_meets_the_dense_one():
+def test_bloch_method_meets_the_dense_one():
     """Far-off ends leave the physics alone, but the closed form does not take them."""
     ranged = qm.Model(qm.Lattice(0.73, 1, k_range=(-500, 500)), DENSE.initial)
     assert_same(mesolve(ranged, [0.1, 0.4], **RENEWAL), mesolve(DENSE, [0.1, 0.4], **RENEWAL))
@@ -76,17 +78,17 @@ def test_bloch_route_meets_the_dense_one():
 
 def test_stepping_equals_diagonalising(monkeypatch):
     model, times, expected = REFERENCE["two_detectors"]
-    monkeypatch.setattr(evolution, "LARGEST_MATRIX", 0)
+    monkeypatch.setattr(no_click, "LARGEST_MATRIX", 0)
     assert_values(mesolve(model, times, **RENEWAL), expected)
 
 
 def test_running_sum_equals_the_tables(monkeypatch):
     model, times, expected = REFERENCE["two_detectors"]
-    monkeypatch.setattr(general, "MOST_SOURCES", 0)
+    monkeypatch.setattr(tables, "MOST_SOURCES", 0)
     assert_values(mesolve(model, times, **RENEWAL), expected)
 
 
-def test_laplace_inversion_widens_its_band():
+def test_laplace_inversion_raises_its_cutoff():
     times = np.array([0, 1e-6, 0.3, 2, 9])
     found = laplace.invert(lambda s: (s / (s**2 + 30**2))[:, None], times, 5, np.ones(1), 100)
     np.testing.assert_allclose(found[:, 0], np.cos(30 * times), atol=1e-8)

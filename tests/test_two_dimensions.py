@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import qmonitor as qm
-from qmonitor.engines.qutip import liouvillian
 
 from .systems import assert_close, assert_same, assert_sampled, assert_values, mcsolve, mesolve
 
@@ -43,7 +42,7 @@ def test_kronecker_operators_equal_the_plain_ones():
     change = -1j * (h @ rho - rho @ h)
     for c in (c.full() for c in system.c_ops):
         change += c @ rho @ c.conj().T - (c.conj().T @ c @ rho + rho @ c.conj().T @ c) / 2
-    assert isinstance(liouvillian.liouvillian_of(system._operators), liouvillian._TwoAxes)
+    assert system._operators.channels._columns is None  # too many for one matrix
     states = mesolve(model, [0, 1e-5], grid=grid, store_states=True).states
     np.testing.assert_allclose((states[1] - states[0]).full() / 1e-5, change, atol=1e-5)
     assert_close((system.observables["lz"].full() @ rho).trace().real, 1)

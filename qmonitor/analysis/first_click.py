@@ -1,4 +1,4 @@
-"""The wait for the first click."""
+"""The wait for the first click (the paper's section IV)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,16 +11,15 @@ from .._display import Table
 from .._types import Array
 from ..builder import Grid
 from ..builder.edges import Overflow, watch_times
-from ..builder.grid import squared
+from ..builder.no_click import NoClick
 from ..builder.operators import SMALLER, Operators
 from ..builder.problem import Problem
 from ..builder.truncation import Truncation
-from ..engines.renewal.evolution import Evolution
+from ..channels.outcomes import public_outcomes
 from ..model import Model
-from ..model.detectors import uniform_rate
-from ..model.labels import public_labels
 from ..results.frozen import Frozen, span
 from ..solve.growth import edge_errors, on_good_grid
+from ..space.grid import squared
 
 _FAINT = 1e-10  # a survival below this is lost in the grid's own errors
 
@@ -36,7 +35,7 @@ class FirstClick(Frozen):
         model: The model.
         grid: The `Grid` of `density`.
         survival: The probability of no click so far.
-        sites: The detectors' labels.
+        sites: The detectors' outcomes.
         site_pdf: The probability density of the first click, at each detector.
         site_intensity: Each detector's rate, given no click so far.
         density: The position density, given no click so far.
@@ -91,32 +90,33 @@ def _wait(problem: Problem, times: Array, grid: Grid) -> tuple[FirstClick, Overf
     model, watched = problem.model, watch_times(grid, times)
     operators = moving = Operators(Truncation(problem, grid, times[-1]))
     # A constant loss leaves the state's shape alone, so it is kept out until the end.
-    constant = uniform_rate(model.detectors, model.dimension)
+    constant = model.detectors._uniform_rate(model.dimension)
     if constant is not None:
         moving = operators.unwatched()
     rate = operators.truncation.reach.total_rate * (constant is None)
-    evolution = Evolution(moving, rate, len(operators.start.weights))
+    evolution = NoClick(moving, rate, len(operators.start.weights))
     per_time = operators.size + operators.places.prod()
     operators.require(
         evolution.footprint + 32.0 * (len(watched) + 2) * per_time,
         "first_click",
         f"Take fewer times. {SMALLER}",
     )
-    bank, active = operators.bank, operators.bank.sites.active
-    rows = np.zeros((len(watched), operators.meter.width))
+    channels, active = operators.channels, operators.channels.sites.active
+    rows = np.zeros((len(watched), operators.moments.width))
     rates, density = (
         np.zeros((len(watched), len(active))),
         np.zeros((len(watched), *operators.shape)),
     )
     step = max(1, int(2e6 // per_time))
-    for component, weight in enumerate(operators.start.weights):
-        orbit = evolution.orbit(operators.ket(component))
+    for state, weight in zip(operators.start.states, operators.start.weights):
+        orbit = evolution.orbit(operators.ket(state))
         for first in range(0, len(watched), step):
             part = slice(first, first + step)
             psi = np.sqrt(weight) * orbit(watched[part])
-            rates[part] += bank.site_rates(psi).reshape(len(psi), -1)[:, active]
+            rates[part] += channels.site_rates(psi).reshape(len(psi), -1)[:, active]
+            psi = operators.space.leave(psi)
             density[part] += squared(psi)
-            rows[part] += operators.meter.kets(psi, 0)
+            rows[part] += operators.moments.of_kets(psi, 0)
 
     norm = density.reshape(len(watched), -1).sum(axis=1)
     clear = np.maximum(norm, 1e-300)[:, None]
@@ -129,7 +129,7 @@ def _wait(problem: Problem, times: Array, grid: Grid) -> tuple[FirstClick, Overf
         model,
         grid,
         np.minimum(norm, 1) if constant is None else decay,
-        public_labels(bank.sites.labels(active)),
+        public_outcomes(channels.sites.outcomes(active)),
         rates * decay[:, None],
         rates / given[:, None],
         (density.T / given).T / operators.cell,

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,50 +14,30 @@ from .._display import Table
 from .._limits import TooLargeError, warn
 from .._types import Array
 from ..builder.samples import with_stored_functions
-from ..model import Cutoff, Harmonic, Model
-from ..model.model import describe
+from ..model import Model
+from ..model.model import describe, parameters, with_parameters
 from ..model.stored import map_functions, rebound
 from ..results import Clicks
 from ..results.frozen import Frozen
 from .likelihood import terms_of, warn_if_faint
-from .record import Waits, waits_of
+from .waits import Waits, waits_of
 
 # How far each parameter may move from its start, as a factor. Beyond, grids grow out of hand.
 _RANGE = {"gamma": 1e4, "omega": 5, "sigma": 5, "k_cut": 100}
 _STEP = 4e-3  # of the finite differences
 _CLOSE = 3e-3  # the search ends this many standard errors from the top
-_MOST_STEPS = 40
+_MOST_STEPS = 40  # a Newton method that needs more is lost
 
 
 def parameter(model: Model, name: str) -> float:
-    detectors, gamma = model.detectors, model.detectors.gamma
-    if name == "sigma":
-        return detectors.sigma
-    if name == "omega" and isinstance(model.potential, Harmonic):
-        return model.potential.omega
-    if name in ("gamma", "k_cut") and isinstance(gamma, Cutoff):
-        return gamma.gamma0 if name == "gamma" else gamma.k_cut
-    if name == "gamma" and not callable(gamma):
-        return float(np.mean(gamma))
-    needs = {"omega": "a Harmonic potential", "k_cut": "a Cutoff", "gamma": "a number or a Cutoff"}
-    has = describe(model.potential if name == "omega" else gamma)
-    raise ValueError(
-        f"free must name parameters of the model, but {name!r} needs {needs[name]}, got {has}"
-    )
-
-
-def with_parameters(model: Model, values: Mapping[str, float]) -> Model:
-    detectors: Any = model.detectors
-    gamma = detectors.gamma
-    if isinstance(gamma, Cutoff):
-        gamma = Cutoff(values.get("gamma", gamma.gamma0), values.get("k_cut", gamma.k_cut))
-    elif "gamma" in values:
-        gamma = values["gamma"] * (np.array(gamma) / np.mean(gamma))
-    return Model(
-        replace(detectors, gamma=gamma, sigma=values.get("sigma", detectors.sigma)),
-        model.initial,
-        Harmonic(values["omega"]) if "omega" in values else model.potential,
-    )
+    if name not in (found := parameters(model)):
+        needs = {"omega": "a Harmonic potential", "k_cut": "a Cutoff"}
+        has = describe(model.potential if name == "omega" else model.detectors.gamma)
+        raise ValueError(
+            f"free must name parameters of the model, but {name!r} needs "
+            f"{needs.get(name, 'a number or a Cutoff')}, got {has}"
+        )
+    return found[name]
 
 
 class _Search:

@@ -10,24 +10,19 @@ from .._display import Table
 from .._limits import ACCURACY, warn
 from .._types import Array
 from ..builder.edges import Overflow, choose_grid, grid_holding
-from ..builder.grid import Grid
 from ..builder.problem import Problem
-from ..builder.sites import widths
 from ..builder.start import Start, outline, start_of
 from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Job
-from ..engines.renewal import waiting
-from ..engines.renewal.bloch import BlochRoute
-from ..engines.renewal.dense import DenseRoute
-from ..engines.renewal.general import GeneralRoute
-from ..engines.renewal.route import Route
-from ..model import Gaussian, Model
+from ..engines.renewal.core.method import Method
+from ..model import Model
 from ..model.states import Blob, packets_at
 from ..results import Clicks
 from ..results.frozen import Frozen
 from ..solve.growth import grown
-from .record import SILENCE, START, Waits, waits_of
+from ..space.grid import Grid
+from .waits import SILENCE, START, Waits, waits_of
 
 _EDGE = 1e-6  # the weight that a wait may bring to a grid's edge
 
@@ -44,7 +39,7 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     start = start_of(model)
     count = len(start.weights)
     # The engine is given a start that lists the detectors that clicked, after its own components.
-    blobs = [Blob(*outline(waits.sites), *widths(model.detectors))] if len(waits.sites) else []
+    blobs = [Blob(*outline(waits.sites), *model.detectors._widths)] if len(waits.sites) else []
     listed = Start(
         np.append(start.weights, np.zeros(len(waits.sites))),
         start.states + packets_at(waits.sites, model.detectors.sigma),
@@ -59,18 +54,18 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
 
     def run(on: Grid) -> tuple[Terms, Overflow]:
         truncation = Truncation(listing, on, horizon)
-        route = renewal.route_for(
+        method = renewal.method_for(
             Job("renewal", truncation, np.array([horizon]), renewal.needs_grid(listing))
         )
-        found, edges = _follow(route, sources, waits.lengths[index], targets[index])
+        found, edges = _follow(method, sources, waits.lengths[index], targets[index])
         logs, split = np.zeros((2, len(targets))), count * len(first)
         logs[:, later] = found[:, split:]
         from_start = found[:, :split].reshape(2, count, -1)
         logs[:, first] = logsumexp(from_start + np.log(start.weights)[:, None], axis=1)
         each = np.where(targets < 0, logs[1], logs[0])
         total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
-        floor = np.log(100 * waiting.FAINT) + (targets >= 0) * np.log(route.rate or 1)
-        faint = 0 if isinstance(route, DenseRoute) else int((each < floor).sum())
+        chances = np.exp(each - (targets >= 0) * np.log(method.rate or 1))
+        faint = int((chances < method.resolution).sum())
         errors = edges.reshape(2, 1, 2) * ACCURACY / _EDGE
         return Terms(float(total), np.maximum(-logs[1], 0), faint, on), Overflow(errors, on)
 
@@ -80,34 +75,24 @@ def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
     return grown(grid_holding(listing, grid, waits.sites) if blobs else grid, run)
 
 
-def _follow(route: Route, sources: Array, lengths: Array, targets: Array) -> tuple[Array, Array]:
+def _follow(method: Method, sources: Array, lengths: Array, targets: Array) -> tuple[Array, Array]:
     """The logarithms (density or survival, wait), and the largest weights at the grid's edges."""
     logs, edges = np.zeros((2, len(sources))), np.zeros(4)
-    keys = route.starts[0][sources] if isinstance(route, BlochRoute) else sources
-    if isinstance(route, DenseRoute):
-        packets = np.array([isinstance(state, Gaussian) for state in route.start.states])
-        keys = np.where(packets[sources], -1, sources)
+    keys = method.families(sources)
     order = np.argsort(keys, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        source, asked = sources[part[0]], (lengths[part], targets[part])
-        if isinstance(route, DenseRoute):
-            logs[:, part] = waiting.on_dense(route, sources[part], *asked)
-        elif isinstance(route, BlochRoute):
-            logs[:, part] = waiting.on_lattice(route, sources[part], *asked)
-        else:
-            assert isinstance(route, GeneralRoute)
-            logs[0, part], logs[1, part], weights = waiting.on_grid(route, source, *asked)
-            edges = np.maximum(edges, weights * (route.operators.start.weights[source] or 1))
+        *logs[:, part], weights = method.follow(sources[part], lengths[part], targets[part])
+        edges = np.maximum(edges, weights)
     return logs, edges
 
 
 def _openings(start: Start, waits: Waits) -> float:
     """The logarithm of the chance of the clicks at t = 0."""
-    if start.labels is None:
+    if start.outcomes is None:
         return 0.0
     total = 0.0
     for site, count in zip(*np.unique(waits.openings, return_counts=True)):
-        same = np.abs(start.labels - waits.sites[site]).max(axis=(1, 2)) < 1e-9
+        same = np.abs(start.outcomes - waits.sites[site]).max(axis=(1, 2)) < 1e-9
         total += count * logsumexp(np.log(start.weights[same])) if same.any() else -np.inf
     return total
 
@@ -120,7 +105,7 @@ def log_likelihood(model: Model, clicks: Clicks) -> float:
 
     Args:
         model: A `Model` of projectors in one dimension.
-        clicks: `Clicks` that know their `ntraj` and `t_max`. Labels may be rounded.
+        clicks: `Clicks` that know their `ntraj` and `t_max`. Outcomes may be rounded.
     """
     terms = terms_of(model, waits_of(model, clicks))
     warn_if_faint(terms)

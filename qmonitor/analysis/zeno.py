@@ -1,4 +1,4 @@
-"""How detectors hold a particle back: the escape from one, and the delay on a lattice."""
+"""How detectors hold a particle back: the escape, and the delay (the paper's sections III, IV)."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _checks as check
 from .._display import Table, Tabular
-from ..model import Detectors, Filters, Gaussian, Model
-from ..model.detectors import extent, index_range, listed, spacings
+from ..model import Gaussian, Model
+from ..model.lattices import index_range
 from ..model.model import describe
 from ..solve import mesolve
 from .first_click import first_click
@@ -82,18 +82,16 @@ def escape(model: Model, horizon: float = 20) -> Escape:
 
 def _only_site(model: Model) -> list:
     detectors = model.detectors
-    if isinstance(detectors, Filters):
+    if not detectors._resets:
         raise ValueError(
             "model must have one projector, got Filters: their clicks do not reset the state, so "
             "the waits are not alike; count the clicks of mcsolve instead"
         )
-    box = extent(detectors, model.dimension)
-    if isinstance(detectors, Detectors):
-        single = len(listed(detectors)[0]) == 1
-    else:
-        steps = spacings(detectors)
+    box, steps = detectors._extent(model.dimension), detectors._spacings
+    if steps is not None:
         box = np.array([[index_range(a, b, d) for a, b in kind] for kind, d in zip(box, steps)])
-        single, box = np.array_equal(box[..., 0], box[..., 1]), box * steps[:, None, None]
+        box = box * steps[:, None, None]
+    single = np.array_equal(box[..., 0], box[..., 1])
     if not single:
         raise ValueError(
             f"model must have one projector, as in Detectors([(0, 2)], gamma), got "
@@ -103,7 +101,7 @@ def _only_site(model: Model) -> list:
 
 
 def _wait(model: Model, horizon: float) -> tuple[float, float]:
-    """p and m. By parts, m = ∫ (S(t) − p) dt, on panels that resolve the fast decay near 0."""
+    """p and m. By parts, m = ∫ (S(t) − p) dt, on pieces that resolve the fast decay near 0."""
     edges = np.union1d(np.linspace(0, horizon, 60), np.geomspace(1e-9 * horizon, horizon, 90))
     edges = edges[np.append(np.diff(edges) > 1e-12 * horizon, True)]
     halves = np.diff(edges)[:, None] / 2
@@ -129,7 +127,7 @@ def retardation(model: Model, window: tuple[float, float] = (4, 8)) -> Retardati
     if model.dimension != 1:
         raise ValueError("model must be in one dimension for retardation; in two, fit readout.mean")
     times = np.linspace(ends[0], ends[1], 401)
-    engine = "qutip" if isinstance(model.detectors, Filters) else "renewal"
+    engine = "renewal" if model.detectors._resets else "qutip"
     result = mesolve(model, np.union1d(0, times), engine=engine, progress=False)
     x = result.readout.mean["x"][-len(times) :] - result.mean["x"][0]
     if np.isnan(x).any():

@@ -6,23 +6,22 @@ import numpy as np
 
 from .._limits import ACCURACY
 from .._types import Array
-from .grid import Axis, Grid, axes_of, box_of, covering
+from ..space.grid import Axis, Grid, axes_of, box_of, covering
 from .potential import sample_potential
 from .problem import Problem
 from .reach import reach_of
-from .sites import sites_in, widths
 
 FIT = 4.0  # a detector is on the grid if it is this many widths from every edge
-_BAND = 1 / 20  # the part of the grid that is watched at each edge
+_STRIP = 1 / 20  # the part of the grid that is watched at each edge
 _UNRESOLVED = 8e-4  # see `Sampled.unresolved`
 
 
 def choose_grid(problem: Problem, t_max: float, clicks: bool = True) -> Grid:
     """A grid that holds the particle's reach and resolves the potential."""
     reach = reach_of(problem, t_max, clicks)
-    margin = np.diff(reach.box) * 1.3 * _BAND
+    margin = np.diff(reach.box) * 1.3 * _STRIP
     if reach.total_rate:
-        margin = np.maximum(margin, FIT * widths(problem.detectors)[:, None, None])
+        margin = np.maximum(margin, FIT * problem.detectors._widths[:, None, None])
     box = reach.box + margin * [-1, 1]
     grid = covering(box)
     while problem.omega is None and np.prod(grid.points, dtype=float) < 2e5:
@@ -36,14 +35,14 @@ def choose_grid(problem: Problem, t_max: float, clicks: bool = True) -> Grid:
 
 def inner_box(problem: Problem, grid: Grid) -> Array:
     """The box of the detectors that the grid holds."""
-    return box_of(grid) + FIT * widths(problem.detectors)[:, None, None] * [1, -1]
+    return box_of(grid) + FIT * problem.detectors._widths[:, None, None] * [1, -1]
 
 
-def grid_holding(problem: Problem, grid: Grid, labels: Array) -> Grid:
-    """The grid, widened if need be to hold packets at these labels with room to spare."""
-    flat = labels.reshape(len(labels), -1).T
-    ends = np.reshape([(column.min(), column.max()) for column in flat], (-1, labels.shape[2], 2))
-    box, room = box_of(grid), 2 * FIT * widths(problem.detectors)[: len(ends), None]
+def grid_holding(problem: Problem, grid: Grid, outcomes: Array) -> Grid:
+    """The grid, widened if need be to hold packets at these outcomes with room to spare."""
+    flat = outcomes.reshape(len(outcomes), -1).T
+    ends = np.reshape([(column.min(), column.max()) for column in flat], (-1, outcomes.shape[2], 2))
+    box, room = box_of(grid), 2 * FIT * problem.detectors._widths[: len(ends), None]
     low = np.minimum(box[: len(ends), :, 0], ends[..., 0] - room)
     high = np.maximum(box[: len(ends), :, 1], ends[..., 1] + room)
     if np.array_equal(box[: len(ends)], np.stack([low, high], axis=-1)):
@@ -55,19 +54,19 @@ def grid_holding(problem: Problem, grid: Grid, labels: Array) -> Grid:
 def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]]:
     """For x and k, for each axis, functions (point, low or high) whose means measure trouble.
 
-    Each is 1 in a band along its edge. Further in, it is the chance of a click at one of the
+    Each is 1 in a strip along its edge. Further in, it is the chance of a click at one of the
     detectors that the grid leaves out on that side.
     """
-    sigmas, inner = widths(problem.detectors), inner_box(problem, grid)
+    sigmas, inner = problem.detectors._widths, inner_box(problem, grid)
     outer = box_of(grid) + 7 * sigmas[:, None, None] * [-1, 1]
 
     def weight(kind: int, number: int, axis: Axis, side: int) -> Array:
         values = (axis.x, axis.k)[kind]
         edge = axis.box[kind, side]
-        band = max(_BAND * np.ptp(axis.box[kind]), 1.5 * (values[1] - values[0]))
+        strip = max(_STRIP * np.ptp(axis.box[kind]), 1.5 * (values[1] - values[0]))
         slab = outer.copy()
         slab[kind, number, 1 - side] = inner[kind, number, side] + (2 * side - 1) * 1e-7
-        left_out = sites_in(problem.detectors, slab, most=61 if len(inner[0]) == 1 else 13)
+        left_out = problem.detectors._sites(slab, most=61 if len(inner[0]) == 1 else 13)
         chance = np.zeros(len(values))
         if left_out.rates.any() and kind < left_out.places[number].shape[1]:
             rates = np.moveaxis(left_out.rates, number, 0).reshape(len(left_out.places[number]), -1)
@@ -75,7 +74,7 @@ def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]
             for line in np.unique(lines):
                 gap = np.minimum(np.abs(values - line) / sigmas[kind], 35)
                 chance += 2 * t_max * rates[lines == line].max() * np.exp(-(gap**2) / 2)
-        return np.where(np.abs(values - edge) <= band, 1, np.minimum(chance, 1))
+        return np.where(np.abs(values - edge) <= strip, 1, np.minimum(chance, 1))
 
     return [
         [
@@ -89,7 +88,7 @@ def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]
 def watch_times(grid: Grid, times: Array) -> Array:
     """The output times, with more between them wherever a packet could cross an edge unseen."""
     box = box_of(grid)
-    crossing = (3 * _BAND * np.diff(box[0])[:, 0] / np.abs(box[1]).max(axis=1)).min()
+    crossing = (3 * _STRIP * np.diff(box[0])[:, 0] / np.abs(box[1]).max(axis=1)).min()
     step = max(min(crossing, times[-1] / 8), times[-1] / 200)
     extra = []
     for start, stop in zip(np.append(0, times[:-1]), times):

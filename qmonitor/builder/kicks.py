@@ -1,13 +1,13 @@
 """How far the kicks of the clicks can take a particle from its classical path: a Chernoff bound."""
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
-from ..model import Cutoff, Detectors, Filters, Lattice
-from ..model.detectors import extent, listed, spacings
+from ..model import Cutoff
 from ..model.states import Blob
 from .problem import Problem
-from .sites import sites_in, widths
 
 LOG_ODDS = np.log(1e5)  # the bound is loose, and the margin adds to it: the true odds are far less
 _FRESH_RATE = 3.0  # however strong, clicks on the spot come in bursts: about this many a unit time
@@ -18,7 +18,7 @@ class Kicks:
 
     def __init__(self, problem: Problem, near: Array | None, clicks: bool) -> None:
         detectors, dimension = problem.detectors, problem.dimension
-        self.widths, self.clicks = widths(detectors), clicks
+        self.widths, self.clicks = detectors._widths, clicks
         self.omega = problem.omega
         self.thrift = 2.0 * (dimension - 1)  # in the plane, room costs the square
         self.row_spacing = 0.0
@@ -27,7 +27,7 @@ class Kicks:
         self.extent = np.zeros((2, dimension, 2))
         if near is None:
             return
-        sites = sites_in(detectors, near, most=201 if dimension == 1 else 15)
+        sites = detectors._sites(near, most=201 if dimension == 1 else 15)
         self.gamma = float(sites.rates.max(initial=0))
         if isinstance(detectors.gamma, Cutoff) and len(
             sites.active
@@ -36,19 +36,19 @@ class Kicks:
             self.gamma = detectors.gamma(None, tuple(k))
         if not self.gamma:
             return
-        if isinstance(detectors, Detectors):
-            labels = sites.labels(sites.active)
-            self.extent = np.stack([labels.min(axis=0), labels.max(axis=0)], axis=-1)
+        if detectors._spacings is None:
+            outcomes = sites.outcomes(sites.active)
+            self.extent = np.stack([outcomes.min(axis=0), outcomes.max(axis=0)], axis=-1)
             self.total_rate, self.hop_rate = _list_rates(detectors, near)
             self.mean_rate = self.total_rate
             return
-        self.extent = extent(detectors, dimension)
-        if isinstance(detectors, Filters):
+        self.extent = detectors._extent(dimension)
+        if not detectors._resets:
             self._count_filters(detectors, dimension)
         else:
             self._count_lattice(detectors, dimension)
 
-    def _count_filters(self, filters: Filters, dimension: int) -> None:
+    def _count_filters(self, filters: Any, dimension: int) -> None:
         self.kick = self.widths * [0, 1]
         self.extent = np.full_like(self.extent, np.inf) * [-1, 1]  # a filter resets nothing
         line = (
@@ -58,12 +58,12 @@ class Kicks:
         )
         self.total_rate = self.mean_rate = self.hop_rate = filters.gamma * line**dimension
 
-    def _count_lattice(self, lattice: Lattice, dimension: int) -> None:
+    def _count_lattice(self, lattice: Any, dimension: int) -> None:
         if isinstance(lattice.gamma, Cutoff):
             last = lattice.gamma.k_cut * np.sqrt(20 + np.log1p(self.gamma))
             self.extent[1] = np.clip(self.extent[1], -last, last)
-        steps = spacings(lattice) / self.widths
-        lines = np.diff(self.extent)[..., 0] / spacings(lattice)[:, None] + 1
+        steps = lattice._spacings / self.widths
+        lines = np.diff(self.extent)[..., 0] / lattice._spacings[:, None] + 1
         density = np.minimum(2 * np.sqrt(np.pi) / steps[:, None], lines)
         on_site = np.minimum([[_theta(s)] for s in steps], lines)
         self.mean_rate = self.gamma * density.prod()
@@ -72,7 +72,7 @@ class Kicks:
         self.total_rate = self.gamma * on_site.prod() * (1 + 4 * np.exp(-(steps**2) / 8)).prod()
         self.total_rate = min(self.total_rate, 1.5**dimension * self.gamma * on_site.prod())
         if self.omega == 0:
-            self.row_spacing = spacings(lattice)[1]
+            self.row_spacing = lattice._spacings[1]
 
     def stray(self, blob: Blob, times: Array, most: float = np.inf) -> Array:
         """(time, x or k): how far from its classical path the blob gets, after `most` kicks."""
@@ -111,11 +111,11 @@ def _theta(step: float) -> float:
     return float(np.exp(-((np.arange(-15, 16) * step) ** 2) / 4).sum())
 
 
-def _list_rates(detectors: Detectors, near: Array) -> tuple[float, float]:
+def _list_rates(detectors: Any, near: Array) -> tuple[float, float]:
     """Bounds on the total rate in any state, and on the rate of hops to another detector."""
-    sites, gamma = listed(detectors)
+    sites, gamma = detectors._listed()
     inside = np.all((sites >= near[..., 0]) & (sites <= near[..., 1]), axis=(1, 2))
-    scaled = (sites[inside] / widths(detectors)[:, None]).reshape(inside.sum(), -1)
+    scaled = (sites[inside] / detectors._widths[:, None]).reshape(inside.sum(), -1)
     gamma, total, hop = gamma[inside], 0.0, 0.0
     for site in scaled:
         overlap = np.exp(-((scaled - site) ** 2).sum(axis=1) / 8)

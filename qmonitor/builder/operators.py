@@ -8,17 +8,17 @@ import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
+from ..channels.collapse import Channels
 from ..model import Lattice
 from ..model.states import Pure
-from .bank import Filtering, Projectors, bank_of
+from ..space.eigenbasis import Space
+from ..space.grid import axes_of, box_of
+from ..space.moments import Moments
 from .edges import inner_box
-from .frame import Frame
-from .grid import axes_of, box_of, spread
-from .moments import Meter
 from .problem import Problem
-from .sites import count_places
 from .truncation import Truncation
 
+_PASSAGE = 15  # widths in a step, whose six or more stages then sample every passage
 SMALLER = "Shorten the run, lower gamma or the momentum, or pass a smaller grid."
 
 
@@ -33,7 +33,7 @@ class Operators:
         self.size = math.prod(self.shape)
         self.cell = math.prod(axis.dx for axis in self.axes)
         self.start = problem.start
-        self.places = count_places(problem.detectors, inner_box(problem, grid))
+        self.places = problem.detectors._count(inner_box(problem, grid))
 
     def __str__(self) -> str:
         points = " × ".join(f"{n:,}" for n in self.shape)
@@ -53,8 +53,8 @@ class Operators:
         """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
         points = np.array(self.shape, float)
         squares = (points**2).sum() * (self.problem.omega != 0)
-        bank = (6 * points @ self.places + 2 * self.places.prod()) * detectors
-        own = 16 * (100 * points.prod() + 5 * squares + bank)
+        packets = (6 * points @ self.places + 2 * self.places.prod()) * detectors
+        own = 16 * (100 * points.prod() + 5 * squares + packets)
         require_memory(own + extra, f"{what} on {self}", remedy)
 
     @property
@@ -62,23 +62,17 @@ class Operators:
         return self.truncation.potential
 
     @cached_property
-    def bank(self) -> Projectors | Filtering:
-        return bank_of(self.problem.detectors, self.truncation.sites, self.axes)
-
-    @property
-    def projectors(self) -> Projectors:
-        """The bank, for work that filters never reach."""
-        assert isinstance(self.bank, Projectors)
-        return self.bank
+    def space(self) -> Space:
+        return Space(self.axes, self.potential)
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.axes, self.potential, self.bank)
+    def channels(self) -> Channels:
+        return self.problem.detectors._channels(self.space, self.truncation.sites)
 
     @cached_property
-    def meter(self) -> Meter:
+    def moments(self) -> Moments:
         edges = self.truncation.edge_weights
-        return Meter(self.axes, self.potential, self.start.origin, edges)
+        return Moments(self.axes, self.potential, self.start.origin, edges)
 
     @cached_property
     def passage(self) -> float:
@@ -87,33 +81,25 @@ class Operators:
             return max(self.t_max / 8, 1e-9)
         sigma, omega = self.problem.detectors.sigma, self.problem.omega
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
-        return 15 * width / np.abs(box_of(self.grid)[1]).max()
+        return _PASSAGE * width / np.abs(box_of(self.grid)[1]).max()
 
-    def sample(self, state: Pure) -> Array:
+    def on_grid(self, state: Pure) -> Array:
         psi = state._amplitude([axis.x for axis in self.axes])
         return psi / np.linalg.norm(psi)
 
-    def ket(self, component: int) -> Array:
-        """A component of the initial state."""
-        return self.sample(self.start.states[component])
-
-    def energy_spread(self, psi: Array) -> float:
-        acted = self.potential * psi
-        for n, axis in enumerate(self.axes, -len(self.axes)):
-            acted += axis.to_position(spread(axis.k**2 / 2, n) * axis.to_momentum(psi, n), n)
-        return float(np.linalg.norm(acted - np.vdot(psi, acted) * psi))
+    def ket(self, state: Pure) -> Array:
+        """A state in the eigenbasis."""
+        return self.space.enter(self.on_grid(state))
 
     def density_matrix(self) -> Array:
-        """The initial state."""
+        """The initial state, on the grid."""
         rho = np.zeros((self.size, self.size), complex)
         count = len(self.start.weights)
         for part in np.array_split(np.arange(count), count // 256 + 1):
-            kets = np.array([self.ket(i).ravel() for i in part])
+            kets = np.array([self.on_grid(self.start.states[i]).ravel() for i in part])
             rho += (kets.T * self.start.weights[part]) @ kets.conj()
         return rho
 
     def measure(self, psi: Array) -> Array:
-        """Rows of moments (see `Columns`) for states psi[n, ...] on the grid."""
-        n = len(psi)
-        rate = np.vecdot(psi.reshape(n, -1), self.bank.loss(psi).reshape(n, -1)).real
-        return self.meter.kets(psi, rate)
+        """Rows of moments (see `Columns`) for states psi[n, ...] in the eigenbasis."""
+        return self.moments.of_kets(self.space.leave(psi), self.channels.total_rate(psi))

@@ -16,7 +16,7 @@ import scipy.ndimage
 
 from .._types import Array
 from ..model.functions import evaluate_real, on_mesh
-from .grid import Axis
+from ..space.grid import Axis
 from .problem import Problem
 
 _MOST_ROUGH_CELLS = {1: 200, 2: 20_000}

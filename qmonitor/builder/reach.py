@@ -14,10 +14,9 @@ from scipy.integrate import cumulative_trapezoid
 from .._types import Array
 from ..model.functions import on_mesh
 from ..model.states import Blob
-from .grid import Grid, axes_of
+from ..space.grid import Grid, axes_of
 from .kicks import LOG_ODDS, Kicks
 from .problem import Problem
-from .sites import widths
 
 _STEPS = 33
 _TUNNEL = 8.0  # how far into a forbidden region to look for an allowed one
@@ -50,7 +49,7 @@ def reach_of(problem: Problem, t_max: float, clicks: bool = True) -> Reach:
     kicks = Kicks(problem, None, clicks)
     boxes = spread_by(kicks)
     for _ in range(4):  # the wider the reach, the stronger the detectors that it may hold
-        near = boxes[-1] + 7 * widths(problem.detectors)[:, None, None] * [-1, 1]
+        near = boxes[-1] + 7 * problem.detectors._widths[:, None, None] * [-1, 1]
         before, kicks = kicks, Kicks(problem, near, clicks)
         if kicks.gamma <= before.gamma and np.array_equal(kicks.extent, before.extent):
             break

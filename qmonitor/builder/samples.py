@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..model import AfterFirstClick, Filters, Model
-from ..model.combined import components
-from ..model.functions import as_points, function_name
+from ..model import Model
+from ..model.functions import as_arguments, function_name
 from ..model.stored import StoredFunction, functions_in, map_functions, sampled
-from .grid import Grid, box_of
-from .sites import sites_in
+from ..space.grid import Grid, box_of
 
 _SAMPLES = 2048  # of a function of position: 32 kB in a file
 
@@ -39,19 +37,15 @@ def _points(role: str, owner: Any, model: Model, grid: Grid | None) -> tuple[Arr
     box = box_of(grid) if grid and role != "where" else _near_start(model)
     if role == "potential":
         return tuple(_scattered(box[0]))
-    detectors = model.detectors
+    detectors: Any = model.detectors
     if callable(detectors.gamma):  # only the places are wanted
         detectors = replace(detectors, gamma=1)
-    sites = sites_in(detectors, box, most=200 if model.dimension == 1 else 13)
-    labels = sites.labels(sites.active)
-    return as_points(labels[:, 0]), None if isinstance(detectors, Filters) else as_points(
-        labels[:, 1]
-    )
+    sites = detectors._sites(box, most=200 if model.dimension == 1 else 13)
+    return as_arguments(sites.outcomes(sites.active))
 
 
 def _near_start(model: Model) -> Array:
-    state = model.initial.state if isinstance(model.initial, AfterFirstClick) else model.initial
-    parts = [pure for _, pure in components(state)]
+    parts = [pure for _, pure in model.initial._components()]
     boxes = [
         p._box(8) for p in parts if not any(isinstance(f, StoredFunction) for f in functions_in(p))
     ]

@@ -9,12 +9,12 @@ from scipy import sparse
 from .._display import Table, Tabular
 from .._qutip import as_qobjs
 from .._types import Array
-from ..model import Filters, Model
-from ..model.labels import public_labels
+from ..channels.outcomes import public_outcomes
+from ..model import Model
+from ..space.grid import Grid
+from ..space.moments import Columns
+from ..space.observables import observable
 from .edges import choose_grid
-from .grid import Grid
-from .moments import Columns
-from .observables import observable
 from .operators import SMALLER, Operators
 from .problem import Problem
 from .truncation import Truncation
@@ -51,29 +51,31 @@ class System(Tabular):
     def c_ops(self) -> list["Qobj"]:
         """The collapse operators of the detectors on the grid, leaving out those of rate 0."""
         operators = self._operators
-        sigma, filters = self.model.detectors.sigma, isinstance(self.model.detectors, Filters)
+        sigma, filters = self.model.detectors.sigma, not self.model.detectors._resets
         support = math.prod(min(a.points, 19 * sigma / a.dx + 1) for a in operators.axes)
         operators.require(
             20 * operators.places.prod() * (operators.size if filters else support**2),
             "Listing the collapse operators",
             "qmonitor's own solvers do not need the list. " + SMALLER,
         )
-        bank = operators.bank
-        matrices = (sparse.csr_matrix(bank.matrix(i)) for i in bank.sites.active)
+        channels = operators.channels
+        matrices = (sparse.csr_matrix(channels.matrix(i)) for i in channels.sites.active)
         return as_qobjs(matrices, operators.shape)
 
     @cached_property
     def sites(self) -> Array:
-        """The label of each collapse operator: (x, k), or x alone for filters."""
-        sites = self._operators.bank.sites
-        return public_labels(sites.labels(sites.active))
+        """The outcome of each collapse operator: (x, k), or x alone for filters."""
+        sites = self._operators.truncation.sites
+        return public_outcomes(sites.outcomes(sites.active))
 
     @cached_property
     def state0(self) -> "Qobj":
         """The initial state: a ket, or a density matrix if it is mixed."""
         operators = self._operators
         if len(operators.start.weights) == 1:
-            return as_qobjs([operators.ket(0).ravel()], operators.shape)[0]
+            return as_qobjs(
+                [operators.on_grid(operators.start.states[0]).ravel()], operators.shape
+            )[0]
         operators.require(32 * operators.size**2, "The initial density matrix")
         return as_qobjs([operators.density_matrix()], operators.shape)[0]
 

@@ -3,14 +3,14 @@
 from functools import cached_property
 
 from .._types import Array
+from ..channels.sites import Sites
 from ..model.stored import is_live
+from ..space.grid import Grid, axes_of
 from .edges import edge_weights, inner_box
-from .grid import Grid, axes_of
 from .potential import sample_potential
 from .problem import Problem
 from .reach import Reach, reach_on
 from .samples import with_stored_functions
-from .sites import Sites, sites_in
 
 
 class Truncation:
@@ -25,7 +25,7 @@ class Truncation:
 
     @cached_property
     def sites(self) -> Sites:
-        return sites_in(self.problem.detectors, inner_box(self.problem, self.grid))
+        return self.problem.detectors._sites(inner_box(self.problem, self.grid))
 
     @cached_property
     def edge_weights(self) -> list[list[Array]]:

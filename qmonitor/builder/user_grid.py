@@ -5,8 +5,8 @@ import numpy as np
 from .. import _checks as check
 from .._types import Array
 from ..model.model import describe
+from ..space.grid import Axis, Grid, axes_of, box_of, covering, grid_of, squared
 from .edges import choose_grid
-from .grid import Axis, Grid, axes_of, box_of, covering, grid_of, squared
 from .problem import Problem
 
 _LOST = 1e-5  # the most of the initial state that a grid may leave out

@@ -22,7 +22,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from ..formats.hdf5 import stamp
+    from ..storage.hdf5 import stamp
 
     saved, (number, versions) = qm.load(options.file), stamp(options.file)
     lines = [f"{options.file}: format version {number}", ", ".join(map(" ".join, versions.items()))]

@@ -1,6 +1,6 @@
 """What the engines are asked, and what they answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,12 +9,12 @@ import numpy as np
 
 from .._types import Array
 from ..builder.edges import watch_times
-from ..builder.grid import Grid
-from ..builder.moments import Columns
 from ..builder.operators import Operators
 from ..builder.problem import Problem
 from ..builder.reach import Reach
 from ..builder.truncation import Truncation
+from ..space.grid import Grid
+from ..space.moments import Columns
 
 Progress = Callable[[float], None]  # told the fraction that is done
 
@@ -34,7 +34,7 @@ class Job:
     engine: str
     truncation: Truncation
     times: Array
-    on_grid: bool  # False if the engine needs no box, and the grid serves for pictures alone
+    on_grid: bool  # False if the engine needs no box, and the grid only shows the densities
     store_states: bool = False
 
     @property
@@ -76,7 +76,7 @@ class Ensemble:
     """The solved master equation. A field that is a function is computed when it is called."""
 
     rows: Array  # (watched time, column)
-    readout: Callable[[], tuple[Array, Array]] | tuple[Array, Array]  # labels, rates (time, site)
+    readout: Callable[[], tuple[Array, Array]] | tuple[Array, Array]  # outcomes, rates (time, site)
     density: Callable[[], Array] | Array
     states: Array | None = None
     qutip: Any = None
@@ -92,10 +92,14 @@ class Batch:
     components: Array  # for each trajectory, the component of the initial state
     counts: Array  # for each trajectory, the number of its clicks
     t: Array
-    labels: Array  # (click, x or k, axis)
+    outcomes: Array  # (click, x or k, axis)
     density: Any = None  # or None, if it is left to be rebuilt from the record
     states: Array | None = None
     qutip: Any = None
+
+
+Span = tuple[int, int]  # the first trajectory of a batch, and the first of the next
+Batches = Generator[tuple[Span, Batch], None, None]
 
 
 class Sampler(Protocol):

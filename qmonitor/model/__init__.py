@@ -1,7 +1,8 @@
-"""What is watched, and by what. This room knows only NumPy."""
+"""What is watched, and by what. Each part answers for itself."""
 
 from .combined import AfterFirstClick, Mixture, Superposition
-from .detectors import Cutoff, Detectors, Filters, Lattice
+from .detectors import Detectors
+from .lattices import Cutoff, Filters, Lattice
 from .model import Model
 from .potentials import Harmonic
 from .states import SIGMA, Gaussian, Vortex

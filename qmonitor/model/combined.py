@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .. import _checks as check
 from .._limits import require_memory
 from .._types import Array
+from .functions import as_arguments, evaluate_real
 from .states import Blob, Pure, State
 
 
@@ -95,6 +96,15 @@ class Mixture(State):
     def dimension(self) -> int:
         return self.states[0].dimension
 
+    def _components(self) -> list[tuple[float, Pure]]:
+        shares = np.array(self.weights) / max(self.weights)
+        return [
+            (share * weight, pure)
+            for share, part in zip(shares / shares.sum(), self.states)
+            for weight, pure in part._components()
+            if share
+        ]
+
 
 @dataclass(frozen=True)
 class AfterFirstClick(State):
@@ -110,6 +120,7 @@ class AfterFirstClick(State):
 
     state: State
     where: Callable[..., Any] | None = None
+    _opens_with_click: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check.instance("state", self.state, Pure | Mixture, "a pure state or a Mixture")
@@ -120,19 +131,13 @@ class AfterFirstClick(State):
     def dimension(self) -> int:
         return self.state.dimension
 
+    def _components(self) -> list[tuple[float, Pure]]:
+        return self.state._components()
 
-def components(state: State) -> list[tuple[float, Pure]]:
-    """The pure states in a state, with weights that add up to 1."""
-    if isinstance(state, Pure):
-        return [(1.0, state)]
-    assert isinstance(state, Mixture)
-    shares = np.array(state.weights) / max(state.weights)
-    return [
-        (share * weight, pure)
-        for share, part in zip(shares / shares.sum(), state.states)
-        for weight, pure in components(part)
-        if share
-    ]
+    def _keeps(self, outcomes: Array) -> Array:
+        if self.where is None:
+            return super()._keeps(outcomes)
+        return evaluate_real("where", self.where, *as_arguments(outcomes)) != 0
 
 
 def _parts(states: Any, kind: Any, what: str) -> tuple[Any, ...]:

@@ -78,5 +78,10 @@ def as_points(rows: Array) -> Array:
     return rows[:, 0] if rows.shape[1] == 1 else rows.T
 
 
+def as_arguments(outcomes: Array) -> tuple[Array, Array | None]:
+    """Outcomes (n, x or k, axis) as the x and k of a user's function. Filters read no k."""
+    return as_points(outcomes[:, 0]), as_points(outcomes[:, 1]) if outcomes.shape[1] == 2 else None
+
+
 def function_name(function: Callable[..., Any]) -> str:
     return str(getattr(function, "__name__", type(function).__name__))

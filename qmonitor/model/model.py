@@ -4,11 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import _checks as check
 from .._display import Table
-from .detectors import AnyDetectors, Detectors, listed
+from .detectors import DetectorSet
 from .functions import function_name
 from .potentials import Harmonic
 from .states import SIGMA, State
@@ -33,12 +31,12 @@ class Model:
         potential: None, `Harmonic`, or a real function of x (of x and y in two dimensions).
     """
 
-    detectors: AnyDetectors
+    detectors: DetectorSet
     initial: State
     potential: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        check.instance("detectors", self.detectors, AnyDetectors, "a Lattice, Detectors or Filters")
+        check.instance("detectors", self.detectors, DetectorSet, "a Lattice, Detectors or Filters")
         check.instance("initial", self.initial, State, "a state such as Gaussian(x=0, k=5)")
         potential = self.potential
         if potential is not None and (isinstance(potential, type) or not callable(potential)):
@@ -46,7 +44,7 @@ class Model:
                 "potential must be None, Harmonic(omega) or a function of position, "
                 f"got {check.brief(potential)}"
             )
-        own = _own_dimension(self.detectors)
+        own = self.detectors._dimension
         if own not in (None, self.dimension):
             raise ValueError(
                 f"detectors and initial must have the same dimension, got {own}D detectors and a "
@@ -82,18 +80,22 @@ class Model:
         return self._table().html()
 
 
-def _own_dimension(detectors: AnyDetectors) -> int | None:
-    if isinstance(detectors, Detectors):
-        return listed(detectors)[0].shape[-1]
-    ranges = [getattr(detectors, name, None) for name in ("x_range", "k_range")]
-    return 2 if any(np.ndim(r or 0) == 2 for r in ranges) else None
-
-
 def trap_frequency(model: Model) -> float | None:
     """ω of a quadratic potential (0 for none), or None for any other."""
     if model.potential is None:
         return 0.0
     return model.potential.omega if isinstance(model.potential, Harmonic) else None
+
+
+def parameters(model: Model) -> dict[str, float]:
+    """The numbers in a model that a fit can vary."""
+    trap = {"omega": model.potential.omega} if isinstance(model.potential, Harmonic) else {}
+    return model.detectors._parameters() | trap
+
+
+def with_parameters(model: Model, values: dict[str, float]) -> Model:
+    potential = Harmonic(values["omega"]) if "omega" in values else model.potential
+    return Model(model.detectors._with(values), model.initial, potential)
 
 
 def describe(part: Any) -> str:

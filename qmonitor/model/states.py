@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .. import _checks as check
 from .._types import Array, Point
+from ..space.overlaps import packet
 
 SIGMA = 1 / math.sqrt(2)
 
@@ -22,23 +23,32 @@ class Blob(NamedTuple):
     weight: float = 1.0
 
 
-def packet(x: Array, center: Array | float, k: Array | float, sigma: Array | float) -> Array:
-    """The wavefunction of a Gaussian packet along one axis."""
-    exponent = -((x - center) ** 2) / (4 * sigma**2) + 1j * k * x
-    return (2 * np.pi * sigma**2) ** -0.25 * np.exp(exponent)
-
-
 class State:
     """An initial state."""
+
+    _opens_with_click: ClassVar[bool] = False
+
+    def _keeps(self, outcomes: Array) -> Array:
+        """Which of these opening clicks (n, x or k, axis) are kept."""
+        return np.ones(len(outcomes), bool)
 
     @property
     def dimension(self) -> int:
         """1 or 2."""
         raise NotImplementedError
 
+    def _components(self) -> "list[tuple[float, Pure]]":
+        """The pure states in it, before any opening click, with weights that add up to 1."""
+        raise NotImplementedError
+
 
 class Pure(State):
     """A state with a wavefunction."""
+
+    _packet_width: ClassVar[Any] = None  # sigma, if it is a Gaussian packet
+
+    def _components(self) -> "list[tuple[float, Pure]]":
+        return [(1.0, self)]
 
     def _amplitude(self, axes: list[Array]) -> Array:
         """The normalised wavefunction on the product of the axes."""
@@ -99,6 +109,10 @@ class Gaussian(Pure):
     def dimension(self) -> int:
         return np.size(self.x)
 
+    @property
+    def _packet_width(self) -> float:  # type: ignore[override]
+        return self.sigma
+
     def _amplitude(self, axes: list[Array]) -> Array:
         parts = zip(np.ix_(*axes), np.ravel(self.x), np.ravel(self.k))
         return math.prod((packet(*part, self.sigma) for part in parts), start=np.ones(()))
@@ -143,10 +157,10 @@ class Vortex(Pure):
         return [Blob(ring, k, SIGMA / np.sqrt(self.omega), SIGMA * np.sqrt(self.omega))]
 
 
-def packets_at(labels: Array, sigma: float) -> list[Pure]:
-    """A `Gaussian` at each of the labels (n, x or k, axis), without checking each again."""
+def packets_at(outcomes: Array, sigma: float) -> list[Pure]:
+    """A `Gaussian` at each of the outcomes (n, x or k, axis), without checking each again."""
     states: list[Pure] = []
-    for x, k in labels.tolist():
+    for x, k in outcomes.tolist():
         states.append(object.__new__(Gaussian))
         x, k = (v[0] if len(v) == 1 else tuple(v) for v in (x, k))
         check.assign(states[-1], x=x, k=k, sigma=sigma)

@@ -68,8 +68,9 @@ def sampled(function: Callable[..., Any], arguments: tuple[Array | None, ...]) -
 
 
 def is_part(value: Any) -> bool:
-    """Whether this is one of the package's own classes, as opposed to a user's."""
-    return is_dataclass(value) and type(value).__module__.startswith(str(__package__))
+    """Whether this is a part of a model, as opposed to a number or a user's function."""
+    own = (kind.__module__.startswith(str(__package__)) for kind in type(value).__mro__)
+    return is_dataclass(value) and any(own)
 
 
 def functions_in(part: Any) -> Iterator[Callable[..., Any]]:

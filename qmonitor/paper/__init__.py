@@ -4,9 +4,9 @@ The defaults are the paper's parameters, or ours where it gives none. docs/paper
 """
 
 from .filtering import figure9
+from .holding import figure4, figure5
 from .motion import figure1, figure2, figure3
 from .renewal import figure6, figure7, figure8
-from .zeno import figure4, figure5
 
 __all__ = [
     "figure1",

@@ -79,8 +79,8 @@ def draw_curve(ax: Axes, result: Result, name: str, color: str, line: str, text:
     error = np.sqrt(result._scatter[name] / result.ntraj)
     if name.startswith("std_"):
         error = error / (2 * values)
-    band = values - 2 * error, values + 2 * error
-    ax.fill_between(result.times, *band, color=color, alpha=0.3, linewidth=0)
+    limits = values - 2 * error, values + 2 * error
+    ax.fill_between(result.times, *limits, color=color, alpha=0.3, linewidth=0)
     text = text or f"{result._name()}, ± 2 standard errors"
     ax.plot(result.times, values, "o", color=color, markersize=2.5, label=text)
 

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from .. import _checks as check
 from .._limits import require_memory
 from .._types import Array
-from ..analysis import phase_space
+from ..analysis import quasiprobability
 from ..builder import Grid, System
-from ..builder.grid import Axis, axes_of, sandwich
-from ..builder.sites import sites_in
 from ..model import SIGMA, Model
 from ..model.stored import StoredFunction
 from ..results import Result, Trajectory
+from ..space.grid import Axis, axes_of, sandwich
 from .densities import nearest, occupied
 from .style import DENSITY, GREY, colorbar, legend_above, one_axes
 
@@ -52,7 +51,7 @@ def husimi(
     view = _view(state, t, grid, axis)
     x, k = (np.linspace(low, high, _POINTS) for low, high in view.window)
     sigma = view.model.detectors.sigma if view.model else SIGMA
-    values = phase_space.husimi(view.rho, view.axis, x, k, sigma)
+    values = quasiprobability.husimi(view.rho, view.axis, x, k, sigma)
     return _draw(one_axes(ax, (5.5, 4.2)), view, x, k, values, "Husimi function", DENSITY, 0)
 
 
@@ -72,7 +71,7 @@ def wigner(
     """
     view = _view(state, t, grid, axis)
     k = np.linspace(view.window[1, 0], view.window[1, 1], 2 * _POINTS)
-    x, values = phase_space.wigner(view.rho, view.axis, tuple(view.window[0]), k)
+    x, values = quasiprobability.wigner(view.rho, view.axis, tuple(view.window[0]), k)
     low = -np.abs(values).max()
     return _draw(one_axes(ax, (5.5, 4.2)), view, x, k, values, "Wigner function", "RdBu", low)
 
@@ -151,7 +150,7 @@ def _detectors(ax: Axes, view: _View, model: Model) -> None:
     box = np.repeat(view.window[:, None], model.dimension, axis=1)
     if model.dimension == 2:  # the other axis only has to hold some
         box[:, 1 - view.number] = -1e6, 1e6
-    sites = sites_in(model.detectors, box, most=200 if model.dimension == 1 else 41)
+    sites = model.detectors._sites(box, most=200 if model.dimension == 1 else 41)
     places = sites.places[view.number]
     if not len(places) or not sites.rates.any():
         return

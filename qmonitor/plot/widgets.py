@@ -16,7 +16,7 @@ from ..builder.operators import Operators
 from ..builder.problem import Problem
 from ..builder.truncation import Truncation
 from ..engines import renewal
-from ..engines.renewal.dense import DenseRoute
+from ..engines.renewal.closed_form.poisson import ClosedForm
 from ..model import Gaussian, Harmonic, Lattice, Model
 from ..solve import mcsolve, mesolve
 from .curves import draw_curve, hide_noise
@@ -92,7 +92,7 @@ def _seconds(model: Model) -> float:
     problem = Problem(model)
     operators = Operators(Truncation(problem, choose_grid(problem, _T_MAX), _T_MAX))
     size, sites = operators.size, operators.places.prod()
-    if DenseRoute.serves(problem):
+    if ClosedForm.serves(problem):
         return 6e-4 * size
     if renewal.needs_grid(problem):
         return 1.2e-4 * size * sites + 1e-8 * size**3

@@ -12,7 +12,7 @@ from .._display import Table
 from .._files import as_path, write_atomically
 from .._limits import require_memory
 from .._types import Array
-from ..model.labels import distinct, label_names
+from ..channels.outcomes import distinct, outcome_names
 from .frozen import Frozen, freeze
 from .readout import Readout
 
@@ -95,7 +95,7 @@ class Clicks(Frozen):
             raise ValueError("t_max must be greater than 0 for a readout, got 0")
         bins = max(1, int(np.ceil(t_max / width - 1e-9)))
         later = self.t > 0
-        sites, site = distinct(labels_of(self)[later])
+        sites, site = distinct(outcomes_of(self)[later])
         require_memory(
             24.0 * bins * (len(sites) + 2),
             f"A readout of {bins:,} bins at {len(sites):,} sites",
@@ -134,7 +134,7 @@ class Clicks(Frozen):
         spreadsheet or pandas. A record with no click is one row that holds only those.
         """
         known = {n: v for n, v in (("ntraj", self.ntraj), ("t_max", self.t_max)) if v is not None}
-        names = ["trajectory", "t", *label_names(labels_of(self, slice(0)))]
+        names = ["trajectory", "t", *outcome_names(outcomes_of(self, slice(0)))]
         ending = "".join(f",{value!r}" for value in known.values()) + "\n"
 
         def chunks() -> Iterator[bytes]:
@@ -143,9 +143,9 @@ class Clicks(Frozen):
                 yield ("," * (len(names) - 1) + ending).encode()
             for first in range(0, len(self), 100_000):
                 part = slice(first, first + 100_000)
-                labels = labels_of(self, part).reshape(-1, len(names) - 2)
+                outcomes = outcomes_of(self, part).reshape(-1, len(names) - 2)
                 rows = zip(
-                    self.trajectory[part].tolist(), self.t[part].tolist(), *labels.T.tolist()
+                    self.trajectory[part].tolist(), self.t[part].tolist(), *outcomes.T.tolist()
                 )
                 yield "".join(",".join(map(repr, row)) + ending for row in rows).encode()
 
@@ -163,19 +163,19 @@ class Clicks(Frozen):
         return Table("Clicks", rows)
 
 
-def recorded(trajectory: Array, t: Array, labels: Array, ntraj: int, t_max: float) -> Clicks:
+def recorded(trajectory: Array, t: Array, outcomes: Array, ntraj: int, t_max: float) -> Clicks:
     """A solver's own record. It is in order already, and too large to copy for a check."""
     clicks = object.__new__(Clicks)
-    x, *k = np.moveaxis(labels[..., 0] if labels.shape[2] == 1 else labels, 1, 0)
+    x, *k = np.moveaxis(outcomes[..., 0] if outcomes.shape[2] == 1 else outcomes, 1, 0)
     arrays = {"trajectory": trajectory, "t": t, "x": x, "k": k[0] if k else None}
     check.assign(clicks, **{n: freeze(a) for n, a in arrays.items()}, ntraj=ntraj, t_max=t_max)
     return clicks
 
 
-def labels_of(clicks: Clicks, part: slice = slice(None)) -> Array:
+def outcomes_of(clicks: Clicks, part: slice = slice(None)) -> Array:
     """(click, x or k, axis)."""
-    labels = np.stack([a[part] for a in (clicks.x, clicks.k) if a is not None], axis=1)
-    return labels if labels.ndim == 3 else labels[..., None]
+    outcomes = np.stack([a[part] for a in (clicks.x, clicks.k) if a is not None], axis=1)
+    return outcomes if outcomes.ndim == 3 else outcomes[..., None]
 
 
 def extent_of(clicks: Clicks, purpose: str) -> tuple[int, float]:

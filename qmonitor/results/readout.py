@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._display import Table
 from .._types import Array
-from ..model.labels import label_names, public_labels
+from ..channels.outcomes import outcome_names, public_outcomes
 from .frozen import Frozen, Named, freeze, span
 
-_SILENT = 1e-6  # below this part of the highest rate, a solver's errors swamp the labels' weights
+_SILENT = 1e-6  # below this part of the highest rate, a solver's errors swamp the outcomes' weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Readout(Frozen):
-    """The rate of clicks at each detector, and the moments of the clicks' labels.
+    """The rate of clicks at each detector, and the moments of the clicks' outcomes.
 
     `mesolve` gives the exact one, and `Clicks.readout` a sampled one.
 
@@ -25,13 +26,13 @@ class Readout(Frozen):
     """
 
     times: Array
-    _labels: Array
+    _outcomes: Array
     site_rate: Array
 
     @property
     def sites(self) -> Array:
-        """The detectors' labels: rows (x, k), or x alone for filters."""
-        return public_labels(self._labels)
+        """The detectors' outcomes: rows (x, k), or x alone for filters."""
+        return public_outcomes(self._outcomes)
 
     @cached_property
     def rate(self) -> Array:
@@ -40,28 +41,34 @@ class Readout(Frozen):
 
     @property
     def mean(self) -> Named:
-        """The mean label of a click, by name. NaN where the rate is under 1e-6 of its peak."""
+        """The mean outcome of a click, by name. NaN where the rate is under 1e-6 of its peak."""
         return self._moments[0]
 
     @property
     def std(self) -> Named:
-        """The labels' standard deviation, likewise."""
+        """The outcomes' standard deviation, likewise."""
         return self._moments[1]
 
     @cached_property
     def _moments(self) -> tuple[Named, Named]:
-        names = label_names(self._labels)
-        labels = self._labels.reshape(-1, len(names))
-        center = labels[self.site_rate.sum(axis=0).argmax()] if len(labels) else 0
+        names = outcome_names(self._outcomes)
+        outcomes = self._outcomes.reshape(-1, len(names))
+        center = outcomes[self.site_rate.sum(axis=0).argmax()] if len(outcomes) else 0
         total = np.where(self.rate > _SILENT * self.rate.max(), self.rate, np.nan)[:, None]
-        first, second = (self.site_rate @ (labels - center) ** n / total for n in (1, 2))
+        first, second = (self.site_rate @ (outcomes - center) ** n / total for n in (1, 2))
         spread = np.sqrt(np.maximum(second - first**2, 0))
         return Named(dict(zip(names, (first + center).T))), Named(dict(zip(names, spread.T)))
 
     def _table(self) -> Table:
         rows = [
             ["times", span(self.times)],
-            ["sites", f"{len(self._labels):,}"],
+            ["sites", f"{len(self._outcomes):,}"],
             ["rate", f"from {self.rate.min():.4g} to {self.rate.max():.4g}"],
         ]
         return Table("Readout", rows)
+
+
+def readout_from(times: Array, source: Any) -> Readout:
+    """From outcomes and their rates, or from a function that gives them."""
+    outcomes, site_rate = source() if callable(source) else source
+    return Readout(times, outcomes, np.maximum(site_rate, 0))

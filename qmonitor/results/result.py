@@ -8,7 +8,7 @@ from .. import _checks as check
 from .._display import Table
 from .._types import Array
 from ..model import Model
-from .clicks import Clicks, labels_of, recorded
+from .clicks import Clicks, outcomes_of, recorded
 from .frozen import Frozen, span
 from .readout import Readout
 from .trajectory import Trajectory
@@ -47,7 +47,7 @@ class Result(Frozen):
     rate: Array
     states: "list[Qobj] | None"
     qutip: Any
-    _on_grid: bool  # False if the grid serves for pictures alone
+    _on_grid: bool  # False if the grid only shows the densities
     _stored_model: Model  # with samples of its functions, as they were at the call
     _density: Any
 
@@ -118,7 +118,7 @@ class SampleResult(Result):
         own = recorded(
             0 * record.trajectory[part],
             record.t[part],
-            labels_of(record, part),
+            outcomes_of(record, part),
             1,
             float(self.times[-1]),
         )

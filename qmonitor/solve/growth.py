@@ -8,10 +8,10 @@ import numpy as np
 from .._limits import TooLargeError, warn
 from .._types import Array
 from ..builder.edges import Overflow, choose_grid, overflow
-from ..builder.grid import Grid, box_of, covering
-from ..builder.moments import Columns
 from ..builder.problem import Problem
 from ..builder.user_grid import checked_grid
+from ..space.grid import Grid, box_of, covering
+from ..space.moments import Columns
 
 T = TypeVar("T")
 _TRIES = 12

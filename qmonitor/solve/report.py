@@ -9,14 +9,15 @@ import numpy as np
 from .._qutip import as_qobjs
 from .._types import Array
 from ..builder.edges import grid_holding
-from ..builder.grid import box_of
 from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Batch, Ensemble, Job
+from ..engines.replay import Replay
 from ..model import Model
-from ..results import Clicks, EnsembleResult, Readout, SampleResult
+from ..results import Clicks, EnsembleResult, SampleResult
 from ..results.clicks import recorded
-from .replay import Replay
+from ..results.readout import readout_from
+from ..space.grid import box_of
 
 
 def _common(
@@ -41,11 +42,6 @@ def _common(
     }
 
 
-def readout_from(times: Array, source: Any) -> Readout:
-    labels, site_rate = source() if callable(source) else source
-    return Readout(times, labels, np.maximum(site_rate, 0))
-
-
 def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResult:
     common = _common(model, job, ensemble.rows[job.reported], ensemble.states, ensemble.qutip)
     return EnsembleResult(
@@ -60,10 +56,10 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
     ntraj, columns = len(means.counts), job.columns
     rows, squares = means.sums[job.reported], means.squares[job.reported]
     if means.density is None:
-        job = _holding(job, means.labels)
-        record = means.components, means.counts, means.t, means.labels
-        means.density = partial(renewal.picture, job, record, False)
-        means.states = renewal.picture(job, record, True) if job.store_states else None
+        job = _holding(job, means.outcomes)
+        record = means.components, means.counts, means.t, means.outcomes
+        means.density = partial(renewal.mixture_of, job, record, False)
+        means.states = renewal.mixture_of(job, record, True) if job.store_states else None
     common = _common(model, job, rows, means.states, means.qutip)
 
     unbiased = ntraj / max(ntraj - 1, 1)
@@ -94,22 +90,22 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
 
 
 def _clicks(job: Job, batch: Batch) -> Clicks:
-    counts, t, labels, opening = batch.counts, batch.t, batch.labels, job.problem.start.labels
+    counts, t, outcomes, opening = batch.counts, batch.t, batch.outcomes, job.problem.start.outcomes
     if opening is not None:
         firsts = np.cumsum(counts) - counts
-        t, labels = (
+        t, outcomes = (
             np.insert(t, firsts, 0),
-            np.insert(labels, firsts, opening[batch.components], axis=0),
+            np.insert(outcomes, firsts, opening[batch.components], axis=0),
         )
         counts = counts + 1
-    return recorded(np.repeat(np.arange(len(counts)), counts), t, labels, len(counts), job.t_max)
+    return recorded(np.repeat(np.arange(len(counts)), counts), t, outcomes, len(counts), job.t_max)
 
 
-def _holding(job: Job, labels: Array) -> Job:
-    """A run with no box may, rarely, stray from the grid that was chosen for its pictures."""
-    if job.on_grid or not len(labels):
+def _holding(job: Job, outcomes: Array) -> Job:
+    """A run with no box may, rarely, stray from the grid that was chosen to show it."""
+    if job.on_grid or not len(outcomes):
         return job
-    grid = grid_holding(job.problem, job.grid, labels)
+    grid = grid_holding(job.problem, job.grid, outcomes)
     return dataclasses.replace(job, truncation=Truncation(job.problem, grid, job.t_max))
 
 

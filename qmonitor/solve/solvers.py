@@ -11,20 +11,21 @@ from typing import Any
 from .. import _checks as check
 from .._files import as_path
 from .._limits import TooLargeError
+from .._threads import one_thread
 from ..builder.edges import Overflow
-from ..builder.grid import Grid
 from ..builder.problem import Problem
 from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Ensemble, Job
-from ..model import Filters, Model
+from ..model import Model
 from ..results import EnsembleResult, SampleResult
+from ..space.grid import Grid
 from .growth import edge_errors, on_good_grid
 from .progress import progress_bar
-from .record import clicks_each
+from .record_size import clicks_each
 from .report import ensemble_result, sample_result
-from .tally import Tally
-from .workers import check_executor, engine_named, one_thread, run_batches, spans_of
+from .totals import Totals
+from .workers import check_executor, engine_named, run_batches, spans_of
 
 ENGINES = ("qutip", "renewal")
 
@@ -53,11 +54,7 @@ class _Request:
         try:
             yield
         except TooLargeError as error:
-            if (
-                self.name == "renewal"
-                or self.store_states
-                or isinstance(self.problem.detectors, Filters)
-            ):
+            if self.name == "renewal" or self.store_states or not self.problem.detectors._resets:
                 raise
             if not renewal.needs_grid(self.problem):
                 hint = 'Or pass engine="renewal", which needs no grid here.'
@@ -157,15 +154,15 @@ def mcsolve(
     folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
     key = _seed(seed, folder)
 
-    def run(on: Grid) -> tuple[tuple[Job, Tally], Overflow]:
-        job, tally = request.job(on), Tally()
+    def run(on: Grid) -> tuple[tuple[Job, Totals], Overflow]:
+        job, totals = request.job(on), Totals()
         clicks = clicks_each(job, ntraj)
         with request.naming_the_other_engine():
             spans = spans_of(ntraj, *request.engine.plan(job, ntraj, clicks))
         job.truncation.detach()
         compute = partial(run_batches, job, key, workers=workers, executor=executor)
         if folder is not None:
-            from .checkpoint import Checkpoint
+            from ..storage.checkpoint import Checkpoint
 
             compute = partial(Checkpoint(folder, model, job, key, grid).through, compute)
         with (
@@ -173,23 +170,23 @@ def mcsolve(
             contextlib.closing(compute(spans)) as batches,
         ):
             for (first, _), batch in batches:
-                tally.offer(first, batch)
-                while tally.advance():
+                totals.offer(first, batch)
+                while totals.advance():
                     trouble = edge_errors(
-                        request.problem, on, tally.mean("sums"), tally.count / ntraj
+                        request.problem, on, totals.mean("sums"), totals.count / ntraj
                     )
                     if trouble and grid is None:
-                        return (job, tally), trouble
-                report(tally.count / ntraj)
-        return (job, tally), trouble
+                        return (job, totals), trouble
+                report(totals.count / ntraj)
+        return (job, totals), trouble
 
-    job, tally = on_good_grid(request.problem, request.t_max, grid, run)
-    return sample_result(model, job, key, tally.joined())
+    job, totals = on_good_grid(request.problem, request.t_max, grid, run)
+    return sample_result(model, job, key, totals.joined())
 
 
 def _seed(seed: int | None, folder: Path | None) -> int:
     if seed is None and folder is not None:
-        from .checkpoint import stored_seed
+        from ..storage.checkpoint import stored_seed
 
         seed = stored_seed(folder)
     # A fresh seed fits in 15 digits, so it survives a float, JSON and a spreadsheet.

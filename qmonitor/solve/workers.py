@@ -10,18 +10,18 @@ import threading
 import time
 import traceback
 import uuid
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any
 
 import cloudpickle
 import psutil
-import threadpoolctl
 from psutil import WINDOWS
 
 from .._checks import brief
 from .._limits import cpu_quotas, free_memory
-from ..engines.job import Batch, Job, Sampler
+from .._threads import one_thread
+from ..engines.job import Batch, Batches, Job, Sampler, Span
 
 _WORTH_A_POOL = 6.0  # seconds of work; starting the workers takes about two
 _HEADROOM = 1.5  # a worker's peak memory, over what this process holds between batches
@@ -35,9 +35,6 @@ _POOLS = (
     "loky.process_executor",
     "multiprocessing.pool",
 )
-
-Span = tuple[int, int]
-Batches = Generator[tuple[Span, Batch], None, None]
 
 
 def spans_of(ntraj: int, smallest: int, largest: int) -> list[Span]:
@@ -54,30 +51,6 @@ def engine_named(name: str) -> Any:
     return importlib.import_module(f"..engines.{name}", __package__)
 
 
-class _OneThread:
-    """Holds BLAS to one thread, so that it neither fights the workers nor rounds differently."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @functools.cached_property
-    def _controller(self) -> threadpoolctl.ThreadpoolController:
-        return threadpoolctl.ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-one_thread = _OneThread()
 _worker = threading.local()
 
 

@@ -1,4 +1,4 @@
-"""Saving and loading."""
+"""Files, checkpoints and tables of clicks. docs/files.md is the specification."""
 
 from .archive import load, save
 from .clicks_csv import read_clicks

@@ -22,9 +22,9 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
         obj: A `Model`, a result of `mesolve` or `mcsolve`, `Clicks`, or a `Comparison`.
         path: The file. By custom its name ends in .h5.
     """
-    from ..formats import hdf5
-    from ..formats.models import write_part
-    from .results import write_record, write_result
+    from . import hdf5
+    from .parts import write_part
+    from .runs import write_record, write_result
 
     kinds = {
         Model: "model",
@@ -63,9 +63,9 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
     Returns:
         An object of the kind that was saved.
     """
-    from ..formats import hdf5
-    from ..formats.models import Reader
-    from .results import read_record, read_result
+    from . import hdf5
+    from .parts import Reader
+    from .runs import read_record, read_result
 
     source, reader = as_path("path", path), Reader(_by_role(functions))
     with hdf5.reading(source) as file:

@@ -130,12 +130,12 @@ def _record(
         name = check.brief(columns.total)
         notes.append(f"line {lines[-1]}, {name}, is read as a click; remove it if it is a summary")
 
-    def labels(parts: list[str]) -> Array:
+    def outcomes(parts: list[str]) -> Array:
         return np.stack([values.pop(name) for name in parts], axis=1) if plane else values[parts[0]]
 
-    k = labels(momenta) if momenta else None
+    k = outcomes(momenta) if momenta else None
     count = None if ntraj is None else check.integer("ntraj", ntraj, least=1)
-    return Clicks(values["trajectory"], values["t"], labels(positions), k, count, t_max), notes
+    return Clicks(values["trajectory"], values["t"], outcomes(positions), k, count, t_max), notes
 
 
 def _unread(lines: list[int]) -> list[str]:

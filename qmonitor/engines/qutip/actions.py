@@ -25,10 +25,6 @@ class Action(data.Data):
         return self
 
 
-class Jump(Action):
-    """A collapse operator whose loss is already in H_eff, so that C†C adds nothing to it."""
-
-
 def vector(state: Any) -> Array:
     return state.as_ndarray().reshape(-1)
 
@@ -53,26 +49,18 @@ def _never(matrix: Any) -> NoReturn:
 
 _LAST_RESORT = 1e6  # the weight of a conversion, against about 1 for QuTiP's own
 data.to.add_conversions(
-    [
-        (a, b, _never, _LAST_RESORT)
-        for t in (Action, Jump)
-        for a, b in [(t, data.Dense), (data.Dense, t)]
-    ]
-)
-data.matmul.add_specialisations(
-    [
-        (Action, data.Dense, data.Dense, _apply),
-        (Jump, data.Dense, data.Dense, _apply),
-        (Jump, Jump, data.Dia, lambda left, right, scale=1: data.dia.zeros(*left.shape)),
-    ]
-)
-data.adjoint.add_specialisations([(Jump, Jump, lambda matrix: matrix)])
-data.iszero.add_specialisations(
-    [(t, lambda matrix, tol=-1: not matrix.factor) for t in (Action, Jump)]
+    [(Action, data.Dense, _never, _LAST_RESORT), (data.Dense, Action, _never, _LAST_RESORT)]
 )
 data.mul.add_specialisations([(Action, Action, _times)])
+data.iszero.add_specialisations([(Action, lambda matrix, tol=-1: not matrix.factor)])
 data.identity.add_specialisations(
     [(Action, lambda dimension, scale=1: Action(dimension, np.copy, scale))]
+)
+data.matmul.add_specialisations([(Action, data.Dense, data.Dense, _apply)])
+# These two serve for C†C alone. It is in H_eff already, so it must add nothing.
+data.adjoint.add_specialisations([(Action, Action, lambda matrix: matrix)])
+data.matmul.add_specialisations(
+    [(Action, Action, data.Dia, lambda left, right, scale=1: data.dia.zeros(*left.shape))]
 )
 
 

@@ -13,7 +13,7 @@ import scipy.linalg
 
 from ..._types import Array
 from .actions import column
-from .solvers import Click, Waiting
+from .stepping import Click, Waiting
 
 _EMPTY = 1e-8  # a mode of smaller amplitude holds no more than rounding does of the probability
 _CANCELLATION = 1e6  # amplitudes this large still leave a state ten of its sixteen digits

@@ -4,14 +4,16 @@ import numpy as np
 
 from ..._qutip import as_qobjs, default_settings
 from ..._types import Array
-from ...builder.grid import sandwich
 from ...builder.operators import SMALLER
+from ...channels.collapse import rotated
+from ...space.grid import sandwich
 from ..job import Ensemble, Job, Progress
-from .liouvillian import liouvillian_of
-from .results import e_ops_of, result_of
-from .solvers import solve_master
+from .qutip_result import e_ops_of, result_of
+from .stepping import solve_master
 
 _COPIES = 25  # of ρ, that the integrator and the derivative hold at once
+_TOLERANCE = 3e-7  # of a step; it gave errors below 1e-5 on the reference models
+_SHORT_RUN = 30  # longest steps. In a longer run the errors add up, so each must be smaller
 
 
 def ensemble(job: Job, progress: Progress) -> Ensemble:
@@ -24,20 +26,23 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
         f"mcsolve needs far less. {SMALLER}"
         + " Without store_states, or with fewer times, it needs less too." * job.store_states,
     )
-    frame, sites = operators.frame, operators.bank.sites
-    liouvillian = liouvillian_of(operators)
+    space, channels, sites = operators.space, operators.channels, operators.channels.sites
     rows: list[Array] = []
     site_rates, density = np.empty((count, len(sites.active))), np.empty((count, *shape))
     states = np.empty((count, size, size), complex) if job.store_states else None
     place = {time: i for i, time in enumerate(job.times)}
 
+    def change(t: float, stacked: Array) -> Array:
+        """In the frame that rotates with H, the step follows the state and not the grid."""
+        return channels.lindblad(stacked.reshape(size, size).T, space.phases(t)).ravel(order="F")
+
     def watch(t: float, rotating: Array) -> None:
         if t < job.watched[0]:
             return
-        rho = liouvillian.rotate(t, rotating)
-        rates = liouvillian.site_rates(rho).ravel()
-        rho = sandwich(frame.leave, rho, shape)
-        rows.append(operators.meter.matrix(rho, rates.sum()))
+        rho = rotated(rotating, space.phases(t))
+        rates = channels.mixed_rates(rho).ravel()
+        rho = sandwich(space.leave, rho, shape)
+        rows.append(operators.moments.of_matrix(rho, rates.sum()))
         if t in place:
             site_rates[place[t]] = rates[sites.active]
             density[place[t]] = rho.diagonal().real.reshape(shape) / operators.cell
@@ -45,12 +50,12 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
                 states[place[t]] = (rho + rho.conj().T) / 2
         progress(t / job.t_max if t else 0)
 
-    tolerance = 3e-7 / max(1, job.t_max / operators.passage / 30)  # errors add up along a run
+    tolerance = _TOLERANCE / max(1, job.t_max / operators.passage / _SHORT_RUN)
     with default_settings:
-        start = np.asfortranarray(sandwich(frame.enter, operators.density_matrix(), shape))
+        start = np.asfortranarray(sandwich(space.enter, operators.density_matrix(), shape))
         options = {"atol": tolerance / size, "rtol": tolerance, "max_step": operators.passage}
         stepped = solve_master(
-            liouvillian,
+            change,
             as_qobjs([start], shape)[0],
             np.union1d(0, job.watched),
             watch,
@@ -59,5 +64,5 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
     stepped.stats["num_collapse"] = len(sites.active)
     means = job.columns.means(np.array(rows)[job.reported], operators.start.origin)
     result = result_of(e_ops_of(job), job.times.tolist(), means, like=stepped)
-    readout = sites.labels(sites.active), site_rates
+    readout = sites.outcomes(sites.active), site_rates
     return Ensemble(np.array(rows), readout, density, states, result)

@@ -5,18 +5,19 @@ import contextlib
 import itertools
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..._qutip import default_settings
 from ..._types import Array
-from ...builder.frame import Frame
-from ...builder.grid import squared
 from ...builder.operators import SMALLER, Operators
+from ...channels.collapse import Channels
+from ...space.grid import squared
 from ..job import Batch, Job
 from .eigenmodes import Modes, proven
-from .results import McResult, e_ops_of, result_of
-from .solvers import Click, Waiting
+from .qutip_result import McResult, e_ops_of, result_of
+from .stepping import Click, Waiting
 
 
 def _diagonalise(job: Job, operators: Operators) -> bool:
@@ -37,6 +38,7 @@ def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
         f"mcsolve of {ntraj:,} trajectories",
         f"Take fewer trajectories or times. {SMALLER}",
     )
+    # Seconds for a trajectory, fitted to timings. Stored checkpoints rest on these very figures.
     if diagonalise:
         seconds = (len(job.watched) + 4 * clicks) * (4e-5 + 1e-9 * size**2)
     else:
@@ -48,17 +50,12 @@ def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     return batch, batch
 
 
-class _Rotating:
+def _change(channels: Channels, t: float, state: Array) -> Array:
     """dψ/dt in the frame that rotates with H."""
-
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-
-    def __call__(self, t: float, state: Array) -> Array:
-        phases = self.frame.phases(t)
-        change = self.frame.coupling(phases * state.reshape(phases.shape))
-        change *= phases.conj()
-        return change.ravel()
+    phases = channels.space.phases(t)
+    change = channels.coupling(phases * state.reshape(phases.shape))
+    change *= phases.conj()
+    return change.ravel()
 
 
 class Sampler:
@@ -66,7 +63,7 @@ class Sampler:
 
     def __init__(self, job: Job) -> None:
         self.job, self.operators = job, job.operators()
-        self.frame, self.shape = self.operators.frame, self.operators.shape
+        self.channels, self.shape = self.operators.channels, self.operators.shape
         self._first_states: dict[int, Array] = {}
         rate = max(job.reach.total_rate, 1 / max(job.t_max, 1e-9))
         # The tolerance on a click's time is absolute, so it must shrink with the waits.
@@ -74,7 +71,7 @@ class Sampler:
         self.modes: Modes | None = None
         with default_settings:
             self.usual = self.stepped = Waiting(
-                _Rotating(self.frame),
+                partial(_change, self.channels),
                 self.operators.size,
                 options
                 | {
@@ -86,12 +83,12 @@ class Sampler:
             )
             if _diagonalise(job, self.operators) and proven():
                 with contextlib.suppress(np.linalg.LinAlgError):
-                    self.modes = Modes(self.frame.generator(), max(3 / rate, 1e-14 * job.t_max))
+                    self.modes = Modes(self.channels.generator(), max(3 / rate, 1e-14 * job.t_max))
                     self.usual = self.modes.waiting(options)
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
-        job, size, sites = self.job, self.operators.size, self.frame.bank.sites
-        rows = (len(job.watched), self.operators.meter.width)
+        job, size, sites = self.job, self.operators.size, self.channels.sites
+        rows = (len(job.watched), self.operators.moments.width)
         self._sums, self._squares = np.zeros(rows), np.zeros(rows)
         self._products = np.zeros((rows[0], 2 * len(self.shape)))
         self._density = np.zeros((len(job.times), *self.shape))
@@ -120,7 +117,7 @@ class Sampler:
             np.array(components),
             np.array([len(clicks) for clicks in result.collapse]),
             t,
-            sites.labels(sites.active[which.astype(int)]),
+            sites.outcomes(sites.active[which.astype(int)]),
             self._density / self.operators.cell,
             self._states,
             result,
@@ -129,7 +126,7 @@ class Sampler:
     def _first_state(self, component: int) -> Array:
         if component not in self._first_states:
             self._first_states = {
-                component: self.frame.enter(self.operators.ket(component)).ravel()
+                component: self.operators.ket(self.operators.start.states[component]).ravel()
             }
         return self._first_states[component]
 
@@ -137,21 +134,22 @@ class Sampler:
         self, component: int, generator: np.random.Generator, clicks: list[tuple[float, int]]
     ) -> Iterator[Array]:
         """One trajectory's state in H's eigenbasis at each watched time. It fills `clicks`."""
-        frame, active = self.frame, self.frame.bank.sites.active
+        space, active = self.operators.space, self.channels.sites.active
         psi, now, times = self._first_state(component), 0.0, collections.deque(self.job.watched)
         while times:
             rotating = not (self.modes and self.modes.expand(psi))
             waiting = self.stepped if rotating else self.usual
-            waiting.start(psi * frame.phases(-now).ravel() if rotating else psi, now, generator)
+            waiting.start(psi * space.phases(-now).ravel() if rotating else psi, now, generator)
             try:
                 while times:
                     psi, now = waiting.step(float(times[0])), times.popleft()
-                    yield psi * frame.phases(now).ravel() if rotating else psi
+                    yield psi * space.phases(now).ravel() if rotating else psi
             except Click as click:
                 psi, now, uniform = click.state.reshape(self.shape), click.t, generator.random()
-                psi = psi * frame.phases(now) if rotating else psi
+                psi = psi * space.phases(now) if rotating else psi
                 if active.size:
-                    flat, psi = frame.click(psi, uniform)
+                    flat = self.channels.choose(psi, uniform)
+                    psi = self.channels.collapse(psi, flat)
                     clicks.append((float(now), int(active.searchsorted(flat))))
                 else:  # only rounding has lowered the norm
                     psi = psi / np.linalg.norm(psi)
@@ -164,8 +162,8 @@ class Sampler:
         for first in range(0, len(rows), chunk):
             part = slice(first, first + chunk)
             psi = np.array(list(itertools.islice(states, chunk))).reshape(-1, *self.shape)
-            psi = self.frame.leave(psi)
-            rows[part] = self.operators.measure(psi)
+            rates, psi = self.channels.total_rate(psi), self.operators.space.leave(psi)
+            rows[part] = self.operators.moments.of_kets(psi, rates)
             shown = slice(*job.reported.searchsorted([first, first + chunk]))
             psi = psi[job.reported[shown] - first]
             self._density[shown] += squared(psi)

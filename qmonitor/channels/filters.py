@@ -1,0 +1,66 @@
+"""Filters, C = √γ f(x − x_m): a click multiplies the wavefunction (the paper's section V)."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+from ..space.eigenbasis import Space
+from ..space.grid import along_each, sandwich, squared
+from .collapse import Channels, dyads, sum_of_dyads
+from .sites import Sites
+
+
+class Filtering(Channels):
+    """`profile` is the real function f. In two dimensions a filter is f(x − x_m) f(y − y_n)."""
+
+    def __init__(self, space: Space, sites: Sites, profile: Callable[[Array], Array]) -> None:
+        super().__init__(space, sites)
+        self.envelopes = [
+            profile(axis.x[:, None] - places[:, 0])
+            for axis, places in zip(space.axes, sites.places)
+        ]
+        self._total = along_each([e**2 for e in self.envelopes], self.rates)  # ΣC†C
+
+    def loss(self, psi: Array) -> Array:
+        return self.space.times(self._total, psi)
+
+    def _rates_of(self, density: Array) -> Array:
+        return self.rates * along_each([e.T**2 for e in self.envelopes], density)
+
+    def site_rates(self, psi: Array) -> Array:
+        return self._rates_of(squared(self.space.leave(psi)))
+
+    def mixed_rates(self, rho: Array) -> Array:
+        shape = self.space.shape
+        return self._rates_of(sandwich(self.space.leave, rho, shape).diagonal().real.reshape(shape))
+
+    def _envelope(self, flat: int) -> Array:
+        indices = np.unravel_index(flat, self.rates.shape)
+        return reduce(np.multiply.outer, (e[:, i] for e, i in zip(self.envelopes, indices)))
+
+    def collapse(self, psi: Array, flat: int) -> Array:
+        psi = self.space.times(self._envelope(flat), psi)
+        return psi / np.linalg.norm(psi)
+
+    def matrix(self, flat: int) -> Any:
+        return sparse.diags_array(math.sqrt(self.rates.flat[flat]) * self._envelope(flat).ravel())
+
+    @cached_property
+    def _factors(self) -> Array:
+        """On the grid, every term of the master equation is a product with ρ, entry by entry."""
+        first, space = self.envelopes[0], self.space
+        if len(space.shape) == 1:
+            gain = (first * self.rates) @ first.T
+        else:
+            gain = sum_of_dyads([dyads(e) for e in self.envelopes], self.rates, space.shape)
+        own = np.ravel(-self._total / 2 - 1j * (0 if space.residual is None else space.residual))
+        return gain + own[:, None] + own.conj()
+
+    def _at_rest(self, rho: Array) -> Array:
+        on_grid = sandwich(self.space.leave, rho, self.space.shape)
+        return sandwich(self.space.enter, self._factors * on_grid, self.space.shape)

@@ -1,0 +1,203 @@
+"""Projectors, C = √γ |α⟩⟨α|: a click resets the state (the paper's section II).
+
+With the detector states as the columns of A, ΣC†C is A diag(γ) A†. In two dimensions A is a
+Kronecker product, and is never formed.
+"""
+
+import math
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+from ..space.eigenbasis import Space
+from ..space.grid import along, along_each, sandwich, squared
+from ..space.overlaps import PACKET_REACH, packet
+from .collapse import Channels, dyads, pick, sum_of_dyads
+from .diagonals import Diagonals
+from .sites import Sites
+
+_MANY = 1.5  # detectors for each point, beyond which ρ's diagonals are quicker than ρA
+_FEW_IN_THE_PLANE = 30  # up to this many, ρA is quicker than a product for each axis
+_LARGE_PLANE = 5000  # points, from which finding where a packet lies pays
+_ROUNDING = 1e-15  # of the largest entry
+_FAINT = 1e-9  # of the largest entry: what is left out of a sparse or banded matrix
+
+
+class Projectors(Channels):
+    """`constant` is ΣC†C, if it may be taken for a number."""
+
+    def __init__(self, space: Space, sites: Sites, sigma: float, constant: float | None) -> None:
+        super().__init__(space, sites)
+        self.sigma, self.constant = sigma, constant
+
+    def _on_grid(self, number: int) -> Array:
+        """The packets along one axis, as columns."""
+        line, places = self.space.axes[number].x, self.sites.places[number]
+        (x, column), (k, row) = (np.unique(v, return_inverse=True) for v in places.T)
+        envelopes = packet(line[:, None], x, 0, self.sigma).real
+        envelopes[np.abs(line[:, None] - x) > PACKET_REACH * self.sigma] = 0
+        packets = np.exp(1j * np.outer(line, k))[:, row]
+        packets *= (envelopes / np.linalg.norm(envelopes, axis=0))[:, column]
+        return packets
+
+    @cached_property
+    def packets(self) -> list[Array]:
+        """A, one factor for each axis."""
+        return [basis.enter(self._on_grid(n).T).T for n, basis in enumerate(self.space.bases)]
+
+    @cached_property
+    def _factors(self) -> list[Array] | None:
+        """Rates for each axis whose outer product is `rates`, if there are such."""
+        if self.rates.ndim == 1:
+            return [self.rates]
+        if not any(self.rates.strides):  # one rate for all
+            return [self.rates[:, 0], np.ones(self.rates.shape[1])]
+        i, j = np.unravel_index(self.rates.argmax(), self.rates.shape)
+        factors = [self.rates[:, j], self.rates[i] / self.rates[i, j]]
+        exact = np.allclose(np.outer(*factors), self.rates, rtol=1e-12, atol=1e-30)
+        return factors if exact else None
+
+    @cached_property
+    def _losses(self) -> list[list[Array]] | None:
+        """For each axis, the cheapest chain of matrices that makes its factor of ΣC†C."""
+        if self._factors is None:
+            return None
+        chains = []
+        for a, gamma in zip(self.packets, self._factors):
+            if 2 * len(gamma) < len(a):
+                chains.append([a.conj().T, a * gamma])
+            else:  # in pieces, so that no second copy of many packets is made
+                pieces = [slice(first, first + 256) for first in range(0, len(gamma), 256)]
+                chains.append(
+                    [reduce(np.add, ((a[:, p] * gamma[p]) @ a[:, p].conj().T for p in pieces))]
+                )
+        return chains
+
+    def loss(self, psi: Array) -> Array:
+        if not self.sites.active.size:
+            return np.zeros(psi.shape, complex)
+        if self.constant is not None:
+            return self.constant * psi
+        if self._losses is None:
+            return along_each(self.packets, self.rates * self.overlaps(psi))
+        if psi.ndim == len(self.packets) == 2 and psi.size > _LARGE_PLANE:
+            return self._local_loss(psi)
+        for axis, chain in enumerate(self._losses, -len(self.packets)):
+            for matrix in chain:
+                psi = along(matrix, psi, axis)
+        return psi
+
+    @cached_property
+    def _spans(self) -> list[tuple[Array, Array, Array]]:
+        """Each axis's factor of ΣC†C, and the first and last row that each column fills."""
+        assert self._losses is not None
+        spans = []
+        for chain in self._losses:
+            matrix = reduce(np.matmul, chain[::-1])
+            filled = np.abs(matrix) >= _FAINT * np.abs(matrix).max()
+            filled |= np.eye(len(matrix), dtype=bool)
+            spans.append((matrix, filled.argmax(0), len(matrix) - filled[::-1].argmax(0)))
+        return spans
+
+    def _local_loss(self, psi: Array) -> Array:
+        """A packet fills a small part of a large plane, and the loss does not reach far."""
+        density, spans, blocks = squared(psi), [], []
+        for marginal, (matrix, first, stop) in zip((density.sum(1), density.sum(0)), self._spans):
+            filled = np.flatnonzero(marginal >= _ROUNDING * marginal.max())
+            own = slice(filled[0], filled[-1] + 1)
+            spans.append((own, slice(first[own].min(), stop[own].max())))
+            blocks.append(matrix[spans[-1][1], own])
+        (x, to_x), (y, to_y) = spans
+        lost = np.zeros(psi.shape, complex)
+        lost[to_x, to_y] = blocks[0] @ psi[x, y] @ blocks[1].T
+        return lost
+
+    def overlaps(self, psi: Array) -> Array:
+        """⟨α|psi⟩ for each entry of `rates`."""
+        return along_each([a.T for a in self.packets], psi.conj()).conj()
+
+    def site_rates(self, psi: Array) -> Array:
+        """γ |⟨α|ψ⟩|²."""
+        return self.rates * squared(self.overlaps(psi))
+
+    def choose(self, psi: Array, uniform: float) -> int:
+        """In the plane, first along one axis and then along the other."""
+        if self.rates.ndim == 1 or self._losses is None or self._factors is None:
+            return super().choose(psi, uniform)
+        rows = lost = (self.packets[0].T @ psi.conj()).conj()
+        for matrix in self._losses[1]:
+            lost = along(matrix, lost, -1)
+        row, uniform = pick(self._factors[0] * np.vecdot(rows, lost).real, uniform)
+        column, _ = pick(self._factors[1] * squared(rows[row].conj() @ self.packets[1]), uniform)
+        return row * self.rates.shape[1] + column
+
+    def state(self, flat: int) -> Array:
+        """The detector's state."""
+        if len(self.packets) == 1:
+            return self.packets[0][:, flat]
+        indices = np.unravel_index(flat, self.rates.shape)
+        return np.outer(*(a[:, i] for a, i in zip(self.packets, indices)))
+
+    def collapse(self, psi: Array, flat: int) -> Array:
+        return self.state(flat)
+
+    @cached_property
+    def _grid_packets(self) -> list[Array]:
+        return [self._on_grid(n) for n in range(len(self.space.axes))]
+
+    def matrix(self, flat: int) -> Any:
+        indices = np.unravel_index(flat, self.rates.shape)
+        ket = reduce(np.kron, (a[:, i] for a, i in zip(self._grid_packets, indices)))[:, None]
+        ket = sparse.csr_array(ket * (np.abs(ket) > _FAINT / 10))
+        return math.sqrt(self.rates.flat[flat]) * ket @ ket.conj().T
+
+    @cached_property
+    def _columns(self) -> Array | None:
+        """A as one matrix, if the detectors are few."""
+        most = _MANY * self.space.size if self.rates.ndim == 1 else _FEW_IN_THE_PLANE
+        return reduce(np.kron, self.packets) if self.rates.size <= most else None
+
+    @cached_property
+    def _diagonals(self) -> Diagonals:
+        return Diagonals(self.space.axes[0], self.sites, self._on_grid(0), self.sigma)
+
+    @cached_property
+    def _dyads(self) -> list[Array]:
+        return [dyads(packets) for packets in self.packets]
+
+    def mixed_rates(self, rho: Array) -> Array:
+        """γ ⟨α|ρ|α⟩."""
+        shape = self.space.shape
+        if self._columns is not None:
+            seen = np.vecdot(self._columns.T, (rho @ self._columns).T).real
+            return self.rates * seen.reshape(self.rates.shape)
+        if len(shape) == 1:
+            return self._diagonals.site_rates(sandwich(self.space.leave, rho, shape))
+        regrouped = rho.reshape(2 * shape).transpose(0, 2, 1, 3).reshape(shape[0] ** 2, -1)
+        return self.rates * along_each([d.conj().T for d in self._dyads], regrouped).real
+
+    def gain(self, rho: Array) -> Array:
+        """Σ γ ⟨α|ρ|α⟩ |α⟩⟨α|."""
+        rates, shape = self.mixed_rates(rho), self.space.shape
+        if self._columns is not None:
+            return (self._columns * rates.ravel()) @ self._columns.conj().T
+        if len(shape) == 1:
+            return sandwich(self.space.enter, self._diagonals.gain(rates), shape)
+        return sum_of_dyads(self._dyads, rates, shape)
+
+    @cached_property
+    def _change(self) -> Array:
+        return np.empty((self.space.size,) * 2, complex)  # fresh pages would cost a third more
+
+    def lindblad(self, rho: Array, phases: Array) -> Array:
+        """For few detectors, loss and gain share one product ρA, and only A is rotated."""
+        if self._columns is None or self.space.residual is not None:
+            return super().lindblad(rho, phases)
+        packets = phases.conj().reshape(-1, 1) * self._columns
+        seen = rho @ packets
+        half = (packets * np.vecdot(packets.T, seen.T).real - seen) * (self.rates.ravel() / 2)
+        left, right = np.hstack([half, packets]), np.hstack([packets, half])
+        return np.matmul(right.conj(), left.T, out=self._change).T

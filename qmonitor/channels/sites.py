@@ -1,0 +1,44 @@
+"""The detectors that stand in a box of phase space."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Detectors as a product: each axis has places (x, k), and `rates` an axis for each.
+
+    A rate of zero marks a combination where no detector stands.
+    """
+
+    places: list[Array]
+    rates: Array
+
+    @cached_property
+    def active(self) -> Array:
+        """Flat indices into `rates` of the detectors, in the order of `System.c_ops`."""
+        return np.flatnonzero(self.rates)
+
+    def outcomes(self, flat: Array) -> Array:
+        """(n, x or k, axis) for flat indices into `rates`."""
+        if not len(flat):
+            return np.zeros((0, self.places[0].shape[1], len(self.places)))
+        indices = np.unravel_index(flat, self.rates.shape)
+        return np.stack([places[i] for places, i in zip(self.places, indices)], axis=-1)
+
+    def find(self, outcomes: Array, slack: Array | float = 1e-12) -> Array:
+        """The flat index of the detector at each outcome, or −1. `slack` may differ for x and k."""
+        if not self.rates.size:
+            return np.full(len(outcomes), -1)
+        indices, close = [], np.ones(len(outcomes), bool)
+        for places, column in zip(self.places, np.moveaxis(outcomes, -1, 0)):
+            gap, index = KDTree(places / slack).query(column / slack, p=np.inf)
+            indices.append(index)
+            close &= gap <= 1
+        flat = np.ravel_multi_index(indices, self.rates.shape)
+        return np.where(close & (self.rates.flat[flat] > 0), flat, -1)

@@ -1,0 +1,1 @@
+"""A free lattice that is endless in x, by Bloch's theorem."""

@@ -1,0 +1,1 @@
+"""What the methods share: tables of the waits, the renewal equation, and chains of clicks."""

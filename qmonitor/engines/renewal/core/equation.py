@@ -1,0 +1,170 @@
+"""The renewal equation, r = b + f ∗ r (the paper's section IV).
+
+Under the Laplace transform it is a linear system.
+r counts the waits that start at each source, b is the initial state, and f holds the kernels.
+"""
+
+import numpy as np
+
+from ...._types import Array
+from ...job import Progress
+from . import laplace
+from .kernels import Kernel, Kernels, Piece
+from .laplace import Transform
+from .piecewise import discounted
+
+_NEGLIGIBLE = 3e-8  # visits to a source, per trajectory
+
+
+class TooManySourcesError(Exception):
+    """The linear system would be too large to be worth solving."""
+
+
+class Table:
+    """A source's pieces, with one column for each (target, shift) that any of them has."""
+
+    def __init__(self, kernels: Kernels, number: int, visits: float) -> None:
+        source = kernels.source(number, float(np.clip(1 / visits, 3, 3e-3 / kernels.tolerance)))
+        self.at_zero: Kernel = source.look(np.zeros(1))
+        self.frequency = source.frequency
+        self.pieces: list[Piece] = list(kernels.table(source, laplace.OVERHANG * kernels.job.t_max))
+        self.targets = np.unique(np.concatenate([p.kernel.targets for p in self.pieces]))
+        powers = 3 if kernels.period else 1
+        self.rows = np.concatenate([np.c_[p.kernel.survival, p.kernel.rows] for p in self.pieces])
+        # (node, power of the shift, target)
+        self.rates = np.concatenate(
+            [
+                self.gather(p.kernel, p.kernel.shifts ** np.arange(powers)[:, None])
+                for p in self.pieces
+            ]
+        )
+        # What follows within about t_max: enough to tell which sources matter.
+        discount = 1 / max(kernels.job.t_max, 1e-9)
+        weights = np.concatenate([discounted(p.start, p.length, discount) for p in self.pieces])
+        self.leaving, self.onward = discount * weights @ self.rows[:, 0], weights @ self.rates[:, 0]
+
+    def gather(self, kernel: Kernel, factors: Array) -> Array:
+        """(node, factor, target): the rates times each row of factors, summed over the shifts."""
+        sums = np.zeros(
+            (len(kernel.rates), len(factors), len(self.targets)), np.result_type(factors, float)
+        )
+        index = self.targets.searchsorted(kernel.targets)
+        if not kernel.shifts.any():
+            sums[:, :, index] = kernel.rates[:, None] * factors
+        else:
+            for i in np.unique(index):
+                sums[:, :, i] = kernel.rates[:, index == i] @ factors[:, index == i].T
+        return sums
+
+    def weights(self, transform: Transform) -> Array:
+        near = [p for p in self.pieces if transform.matters(p.start)]
+        return np.concatenate([transform.weights(p.start, p.length).T for p in near]).T
+
+
+def _apply(weights: Array, values: Array) -> Array:
+    """Complex weights (s, node) on the first nodes of the values."""
+    flat = values[: weights.shape[1]].reshape(weights.shape[1], -1)
+    product = (flat.T @ np.ascontiguousarray(weights.T).view(float)).view(complex).T
+    return product.reshape(len(weights), *values.shape[1:])
+
+
+class Equation:
+    """The equation for the sources that the particle visits."""
+
+    def __init__(self, kernels: Kernels, progress: Progress, most: float = np.inf) -> None:
+        self.kernels, self.job = kernels, kernels.job
+        self.weights = self.job.problem.start.weights
+        self.tables: dict[int, Table] = {}
+        fresh, index = np.unique(kernels.starts[0], return_inverse=True)
+        inflow = np.bincount(index, self.weights)
+        while len(fresh):
+            if len(self.tables) + len(fresh) > most:
+                raise TooManySourcesError
+            for number, visits in zip(fresh, inflow):
+                self.tables[int(number)] = Table(kernels, int(number), visits)
+                progress(0.8 * len(self.tables) / (len(self.tables) + 2 * len(fresh)))
+            self.sources = np.array(sorted(self.tables))
+            self.ordered = [self.tables[number] for number in self.sources]
+            visits, fresh, inflow = self._explore()
+        frequencies = np.array([table.frequency for table in self.ordered])
+        self.frequency = float(frequencies[visits >= 1e-2 * min(1, visits.max())].max())
+        self.chunk = int(np.clip(5e6 / len(self.sources) ** 2, 1, 2000))
+
+    def _explore(self) -> tuple[Array, Array, Array]:
+        """The visits to each source; the likeliest of the new sources, and the visits to those."""
+        matrix = np.zeros((len(self.sources),) * 2)
+        for i, table in enumerate(self.ordered):
+            known, place = self._known(table)
+            matrix[place, i] = -table.onward[known]
+            matrix[i, i] += table.leaving - matrix[:, i].sum()
+        visits = np.linalg.solve(matrix, self.inject(np.ones(len(self.weights))))
+        targets = np.concatenate([table.targets for table in self.ordered])
+        flows = np.concatenate([count * table.onward for count, table in zip(visits, self.ordered)])
+        reached, index = np.unique(targets, return_inverse=True)
+        inflow = np.bincount(index, flows, len(reached)) * ~np.isin(reached, self.sources)
+        chosen = inflow > max(_NEGLIGIBLE, inflow.max(initial=0) / 10)
+        return visits, reached[chosen], inflow[chosen]
+
+    def _known(self, table: Table) -> tuple[Array, Array]:
+        """Which of a table's targets are sources here, and their places."""
+        place = np.minimum(self.sources.searchsorted(table.targets), len(self.sources) - 1)
+        known = self.sources[place] == table.targets
+        return known, place[known]
+
+    def inject(self, factors: Array) -> Array:
+        """b, with each component's weight times its factor."""
+        sums = np.zeros(len(self.sources), factors.dtype)
+        np.add.at(sums, self.sources.searchsorted(self.kernels.starts[0]), self.weights * factors)
+        return sums
+
+    def system(self, transform: Transform) -> tuple[Array, Array, Array]:
+        """1 − f (s, target, source); f times powers of the shift; and the transformed rows."""
+        size, powers = len(self.sources), self.ordered[0].rates.shape[1]
+        kernels = np.zeros((powers, len(transform.s), size, size), complex)
+        rows = []
+        for i, table in enumerate(self.ordered):
+            weights, (known, place) = table.weights(transform), self._known(table)
+            rates = _apply(weights, table.rates).transpose(1, 0, 2)
+            kernels[:, :, i, place] = rates[..., known]
+            rows.append(_apply(weights, table.rows))
+        kernels, rows_array = kernels.mT, np.stack(rows, axis=1)
+        # 1 − Σf = s × survival. Written so, no probability leaks however many clicks there are.
+        matrix, own = -kernels[0], np.arange(size)
+        matrix[:, own, own] = 0
+        matrix[:, own, own] = transform.s[:, None] * rows_array[..., 0] - matrix.sum(axis=1)
+        return matrix, kernels, rows_array
+
+    def solve(self, transform: Transform) -> tuple[Array, Array]:
+        """The transforms of r (s, source), summed over shifts, and of the ensemble's row."""
+        matrix, kernels, rows = self.system(transform)
+        shifts = self.kernels.starts[1].astype(float)
+        r = np.linalg.solve(matrix, self.inject(shifts**0)[:, None])
+        total = (r * rows).sum(axis=1)[:, 1:]
+        if self.kernels.period:
+            # The sums of r times the shift and its square obey the same system.
+            r1 = np.linalg.solve(matrix, self.inject(shifts)[:, None] + kernels[1] @ r)
+            push = self.inject(shifts**2)[:, None] + 2 * kernels[1] @ r1 + kernels[2] @ r
+            self._shift(total, (r1 * rows).sum(1), (np.linalg.solve(matrix, push) * rows).sum(1))
+        return r[..., 0], total
+
+    def _shift(self, total: Array, once: Array, twice: Array) -> None:
+        """Add what the shifts do to x and x², given rows weighted by the shift and its square."""
+        period = self.kernels.period
+        total[:, 0] += period * once[:, 0]
+        total[:, self.job.columns.second.start] += 2 * period * once[:, 1] + period**2 * twice[:, 0]
+
+    def rows(self) -> Array:
+        """The ensemble's rows at the watched times."""
+        shifts = self.kernels.starts[1].astype(float)
+        rows = np.array([np.r_[1, table.at_zero.rows[0]] for table in self.ordered])
+        first = (self.inject(shifts**0) @ rows)[None, 1:]
+        self._shift(
+            first, (self.inject(shifts) @ rows)[None], (self.inject(shifts**2) @ rows)[None]
+        )
+        return laplace.invert(
+            lambda s: self.solve(Transform(s))[1],
+            self.job.watched,
+            3 * self.frequency,
+            first[0],
+            self.chunk,
+        )

@@ -1,0 +1,107 @@
+"""Tables of the kernels: from each source, the waiting-time density and the state's moments.
+
+A source is a state that a wait starts from: a detector's, or a component of the initial state. On
+a lattice one source serves a whole row of detectors, and `shift` counts the columns.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._types import Array
+from ....builder.operators import Operators
+from ...job import Job
+from .method import FAINT
+from .piecewise import Sample, pieces
+
+_WHOLE_RUN = 1e-5  # the error of all a trajectory's waits together: a tenth of the accuracy
+_COARSEST, _FINEST = 1e-7, 1e-12  # for one wait: rare targets need the first, rounding the second
+
+
+class Kernel(NamedTuple):
+    """A source after some waits (n,), given no click so far. Nothing here is normalised."""
+
+    survival: Array  # (n,)
+    rows: Array  # (n, column)
+    targets: Array  # (m,) the sources that a click can lead to
+    shifts: Array  # (m,)
+    rates: Array  # (n, m)
+
+
+class Piece(NamedTuple):
+    start: float
+    length: float
+    kernel: Kernel
+
+
+class Source(NamedTuple):
+    look: Callable[[Array], Kernel]
+    frequency: float  # the spread of its energy
+    slack: float  # how many times the tolerance its errors may be, if it is rarely visited
+
+
+class Kernels:
+    """What the methods by table have in common."""
+
+    period = 0.0  # the distance between columns
+    noise = 1e-13  # the error of an orbit's probabilities
+    resolution = 100 * FAINT
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.rate = job.reach.total_rate
+
+    @cached_property
+    def operators(self) -> Operators:
+        return self.job.operators()
+
+    @cached_property
+    def starts(self) -> tuple[Array, Array]:
+        """The source and the shift of each component of the initial state."""
+        raise NotImplementedError
+
+    def source(self, number: int, slack: float = 1) -> Source:
+        raise NotImplementedError
+
+    def outcomes(self, sources: Array, shifts: Array) -> Array:
+        """(n, x or k, axis) of the detectors."""
+        raise NotImplementedError
+
+    @cached_property
+    def tolerance(self) -> float:
+        """An error is made anew at every click, so many clicks call for finer tables."""
+        clicks = max(self.rate * self.job.t_max, 1)
+        return max(self.noise, min(_COARSEST, _WHOLE_RUN / clicks), _FINEST)
+
+    def first_length(self, frequency: float) -> float:
+        """A piece of degree 23 resolves some 12 lifetimes, or 4 radians of the energy's spread."""
+        return 1 / max(self.rate / 12, frequency / 4, 1e-6)
+
+    def table(self, source: Source, horizon: float) -> Iterator[Piece]:
+        columns, tolerance = self.job.columns, self.tolerance * source.slack
+
+        def look(waits: Array, length: float) -> Sample[Kernel]:
+            kernel = source.look(waits)
+            survival, rows = kernel.survival[:, None], kernel.rows
+            # The spreads are small differences, so judge moments about the state's own middle.
+            top = max(survival.max(), 1e-300)
+            middle = rows[:, columns.first].sum(axis=0) / max(survival.sum(), 1e-300)
+            first = rows[:, columns.first] - middle * survival
+            second = rows[:, columns.second] - middle * (first + rows[:, columns.first])
+            moments = np.hstack([first, second, rows[:, columns.second.stop : columns.rate]])
+            size = np.maximum(1, np.abs(moments).max(axis=0) / top) + 1e-5 * np.max(middle**2)
+            unit = min(max(self.rate, 1e-300), 1 / length)
+            mass = kernel.rates.sum(axis=0)
+            kept = np.flatnonzero(mass >= min(1e-3 * tolerance * unit, mass.max(initial=0)))
+            kept = kept[np.argsort(-mass[kept])]
+            rates = kernel.rates[:, kept]
+            return Sample(
+                Kernel(kernel.survival, rows, kernel.targets[kept], kernel.shifts[kept], rates),
+                np.hstack([survival, moments / size, rates / unit]),
+                kernel.survival[-1],
+            )
+
+        first = self.first_length(source.frequency)
+        return map(Piece._make, pieces(look, first, max(horizon, 1e-9), tolerance))

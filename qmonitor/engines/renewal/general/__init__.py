@@ -1,0 +1,1 @@
+"""Any projectors in any potential, from H_eff in the builder's space."""

@@ -1,1 +1,0 @@
-"""How things lie in files. docs/files.md is the specification."""

@@ -1,0 +1,136 @@
+"""A folder of finished batches. Each file says which run it is from, so none depends on another."""
+
+import contextlib
+import hashlib
+import io
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from .._files import remove_dead_drafts
+from .._threads import one_thread
+from ..engines.job import Batch, Batches, Job, Span
+from ..model import Model
+from ..model.stored import functions_in
+from ..space.grid import Grid
+from . import hdf5
+from .parts import Reader, write_part
+
+# A batch's fields, by their names in a file.
+_ARRAYS = {f.name.replace("outcomes", "labels"): f.name for f in fields(Batch) if f.name != "qutip"}
+
+
+def stored_seed(folder: Path) -> int | None:
+    """The seed of the run in the folder, if there is one."""
+    for path in sorted(folder.glob("batch-*.h5")):
+        with contextlib.suppress(hdf5.DamagedFileError), _opened(path) as file:
+            return int(hdf5.text(file, "seed"))
+    return None
+
+
+def _opened(path: Path) -> contextlib.AbstractContextManager[h5py.File]:
+    with open(path, "rb") as file:
+        if file.read(8) != hdf5.SIGNATURE:  # after a power cut, a file's blocks may hold anything
+            raise hdf5.DamagedFileError(f"{path} is not HDF5")
+    return hdf5.reading(path)
+
+
+class Checkpoint:
+    """The batches of one job. If an automatic grid grows, the new grid's batches join the old."""
+
+    def __init__(
+        self, folder: Path, model: Model, job: Job, seed: int, own_grid: Grid | None
+    ) -> None:
+        self.folder, self.model, self.job, self.seed = folder, model, job, seed
+        self._tag = hashlib.sha256(repr(job.grid).encode()).hexdigest()[:8]
+        self._settings = {
+            "seed": str(seed),
+            "engine": job.engine,
+            "store_states": str(job.store_states),
+            "grid": "automatic" if own_grid is None else repr(job.grid),
+        }
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"checkpoint must be a folder, but {folder} is a file")
+        self._derived = self._sampled_operators()
+        # One sound file of each grid speaks for the others, until they are read.
+        checked = set()
+        for path in sorted(folder.glob("batch-*.h5")):
+            tag = path.name.split("-")[1]
+            if tag not in checked:
+                with contextlib.suppress(hdf5.DamagedFileError), _opened(path) as file:
+                    self._require_same_run(file, tag)
+                    checked.add(tag)
+        folder.mkdir(parents=True, exist_ok=True)
+        remove_dead_drafts(folder, "batch-*.h5")
+        self._model = h5py.File(io.BytesIO(), "w", libver=("v110", "v110"))
+        write_part(self._model, "model", job.problem.model)
+
+    def _sampled_operators(self) -> dict[str, np.ndarray]:
+        """What the builder makes of the user's functions. A change between samples shows here."""
+        if not any(functions_in(self.model)):
+            return {}
+        with one_thread:
+            derived = {"weights": self.job.problem.start.weights}
+            if self.job.on_grid:
+                derived["potential"] = self.job.truncation.potential
+        return derived
+
+    def _require_same_run(self, file: h5py.File, tag: str) -> None:
+        differences = [
+            f"{name} is {hdf5.text(file, name)} there and {value} here"
+            for name, value in self._settings.items()
+            if hdf5.text(file, name) != value
+        ]
+        if not np.array_equal(hdf5.get(file, "times"), self.job.times):
+            differences.append("the times differ")
+        same = Reader().read(file, "model") == self.model
+        for name, theirs in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
+            ours = self._derived[name]
+            same &= theirs.shape == ours.shape and np.allclose(theirs, ours, rtol=1e-9, atol=1e-9)
+        if differences or not same:
+            raise hdf5.RefusedError(
+                f"checkpoint must be this run's own folder, but {self.folder} holds another run: "
+                f"{'; '.join(differences + ['the model differs'] * (not same))}. It was left "
+                "untouched; pass another folder, or the arguments that made this one"
+            )
+
+    def _path(self, span: Span) -> Path:
+        return self.folder / f"batch-{self._tag}-{span[0]:010d}-{span[1]:010d}.h5"
+
+    def through(self, compute: Callable[[list[Span]], Batches], spans: list[Span]) -> Batches:
+        """The batches that are on disk, then the others, each written as soon as it is done."""
+        missing = []
+        for span in spans:
+            if (batch := self.read(span)) is None:
+                missing.append(span)
+            else:
+                yield span, batch
+        with contextlib.closing(compute(missing)) as fresh:
+            for span, batch in fresh:
+                self.write(span, batch)
+                yield span, batch
+
+    def read(self, span: Span) -> Batch | None:
+        """None if the batch is missing or damaged."""
+        with (
+            contextlib.suppress(FileNotFoundError, hdf5.DamagedFileError),
+            _opened(self._path(span)) as file,
+        ):
+            self._require_same_run(file, self._tag)
+            optional = ("density", "states")
+            return Batch(
+                **{own: hdf5.get(file, n, needed=n not in optional) for n, own in _ARRAYS.items()}
+            )
+        return None
+
+    def write(self, span: Span, batch: Batch) -> None:
+        with hdf5.writing(self._path(span), "batch") as file:
+            hdf5.set_text(file, **self._settings)
+            self._model.copy("model", file)
+            hdf5.put(file, "times", self.job.times)
+            hdf5.put(file, "derived", self._derived)
+            for name, own in _ARRAYS.items():
+                hdf5.put(file, name, getattr(batch, own))
