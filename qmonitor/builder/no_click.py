@@ -65,6 +65,11 @@ class NoClick:
         modes = self.modes[1].reshape(size, *self.operators.shape)
         return projectors.overlaps(modes).reshape(size, -1)
 
+    @cached_property
+    def _modes_on_grid(self) -> Array:
+        assert self.modes is not None
+        return self.operators.space.leave(self.modes[1].reshape(-1, *self.operators.shape))
+
     @property
     def noise(self) -> float:
         """The error of an orbit's probabilities."""
@@ -79,19 +84,20 @@ class NoClick:
         return lambda waits: self._combined(*parts(waits))
 
     def watched(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, Array]]:
-        """An orbit that also gives the detectors' rates, and drops amplitudes below `faint`."""
+        """An orbit on the grid, with the detectors' rates. It drops amplitudes below `faint`."""
         channels, parts = self.operators.channels, self._in_modes(psi, faint)
         orbit = self.orbit(psi) if parts is None or self._heard is None else None
 
         def look(waits: Array) -> tuple[Array, Array]:
             if orbit is not None:
                 states = orbit(waits)
-                return states, channels.site_rates(states).reshape(len(waits), -1)
+                rates = channels.site_rates(states).reshape(len(waits), -1)
+                return self.operators.space.leave(states), rates
             assert parts is not None
             assert self._heard is not None
             amplitudes, span = parts(waits)
             rates = channels.rates.ravel() * squared(amplitudes @ self._heard[span])
-            return self._combined(amplitudes, span), rates
+            return np.tensordot(amplitudes, self._modes_on_grid[span], 1), rates
 
         return look
 

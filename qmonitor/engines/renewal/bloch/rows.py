@@ -44,9 +44,10 @@ class Bloch(Kernels):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.lattice: Any = job.problem.detectors
+        lattice: Any = job.problem.detectors
+        self.lattice = lattice
         self.start = job.problem.start
-        self.spacings: Any = self.lattice._spacings
+        self.spacings = lattice._spacings
         self.period = float(self.spacings[0])
         self.column, self.row = np.round(self.start.origin[:, 0] / self.spacings).astype(int)
 

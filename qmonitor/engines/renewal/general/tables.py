@@ -70,7 +70,7 @@ class General(Kernels):
             states, rates = orbit(waits)
             rates = rates if rates.shape[1] == len(active) else rates[:, active]
             survival = squared(states).reshape(len(waits), -1).sum(axis=1)
-            rows = operators.moments.of_kets(operators.space.leave(states), rates.sum(axis=1))
+            rows = operators.moments.of_kets(states, rates.sum(axis=1))
             return Kernel(survival, rows, active, shifts, rates)
 
         return Source(look, operators.space.energy_spread(psi), slack)
