@@ -10,6 +10,7 @@ from .builder import Grid, System
 from .model import (
     SIGMA,
     AfterFirstClick,
+    Box,
     Cutoff,
     Detectors,
     Filters,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SIGMA",
     "AfterFirstClick",
+    "Box",
     "Clicks",
     "Cutoff",
     "Detectors",

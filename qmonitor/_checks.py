@@ -171,6 +171,15 @@ def times(value: Any, name: str = "times") -> Array:
     return array
 
 
+def accuracy(value: Any) -> float:
+    number = real("accuracy", value)
+    if not 1e-6 * (1 - 1e-9) <= number <= 0.1:
+        raise ValueError(
+            f"accuracy must be from 1e-6 to 0.1, got {number:g}; 1e-4 means four digits"
+        )
+    return number
+
+
 def choice(name: str, value: Any, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}, got {brief(value)}")

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 ACCURACY = 1e-4
-"""Means, spreads and rates are right to this times max(1, |value|)."""
+"""By default, means, spreads and rates are right to this times max(1, |value|)."""
 
 _PROC = Path("/proc/self")
 # In cgroups v2 and v1: the limit, the use, and how memory.stat marks the sums over a subtree.
@@ -23,7 +23,7 @@ _MEMORY_FILES = (
 
 
 class TruncationWarning(UserWarning):
-    """The grid is too small for the run, so results may miss the accuracy of 1e-4."""
+    """The space is too small for the run, so results may miss the accuracy that was asked for."""
 
 
 class TooLargeError(MemoryError):

@@ -1,4 +1,4 @@
-"""What the files in tests/data/format-1 hold. They are never rewritten.
+"""What the files in tests/data/format-* hold. They are never rewritten.
 
 A new format version gets a folder of its own, from `python -m tests.stored FOLDER`.
 """
@@ -49,6 +49,7 @@ MODELS = {
         well,
     ),
 }
+SINCE_TWO = {"box": qm.Model(None, qm.Gaussian(3), qm.Box((0, np.inf), well))}
 
 CAT = qm.Superposition([qm.Gaussian(-1), qm.Gaussian(1, 1)])
 # Checkpoints of each method: the model, the engine, the number of trajectories and the grid. Each
@@ -83,7 +84,7 @@ def write(folder):
     checkpointed(folder / "checkpoint-renewal", "renewal")
     others = {"mesolve": exact, "mcsolve": sample, "clicks": sample.clicks}
     others["comparison"] = qm.compare(mesolve(SMALL, TIMES, engine="renewal"), sample)
-    for name, thing in (MODELS | others).items():
+    for name, thing in (MODELS | SINCE_TWO | others).items():
         qm.save(thing, folder / f"{name}.h5")
     write_runs(folder)
 

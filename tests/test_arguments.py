@@ -101,7 +101,7 @@ def test_function_for_single_numbers_equals_one_for_arrays():
         lambda: mesolve(DENSE, [30]),
         lambda: mesolve(SPARSE, [1], grid=qm.Grid((-100, 100), 10**6, 5)),
         lambda: mesolve(SPARSE, np.linspace(0, 4, 10**6), store_states=True),
-        lambda: mcsolve(DENSE, [1e4], 1),
+        lambda: mcsolve(DENSE, [1e9], 1),
         lambda: mcsolve(SPARSE, [4], 10**11),
         lambda: mcsolve(SPARSE, [4], 1e15),
         lambda: mcsolve(poisson(1e9), [100], 100),

@@ -8,9 +8,8 @@ import pytest
 import qutip
 
 import qmonitor as qm
-from qmonitor.solve import growth
 
-from .systems import REFERENCE, SPARSE, assert_close, assert_same, assert_values, mcsolve, mesolve
+from .systems import REFERENCE, SPARSE, assert_close, assert_same, mcsolve, mesolve
 
 TWO, TWO_TIMES, TWO_VALUES = REFERENCE["two_detectors"]
 
@@ -109,13 +108,6 @@ def test_grid_must_hold_the_start(grid, kind):
         SPARSE.build(1, grid)
 
 
-def test_automatic_grid_grows(monkeypatch, engine):
-    small = qm.Grid((-6, 8), 30, 5)
-    monkeypatch.setattr(growth, "choose_grid", lambda *arguments: small)
-    assert_values(mesolve(TWO, TWO_TIMES, engine=engine), TWO_VALUES)
-    assert mcsolve(TWO, TWO_TIMES, 20, engine=engine).grid.x_range[1] > 15
-
-
 @pytest.mark.parametrize(
     "model",
     [
@@ -131,7 +123,9 @@ def test_automatic_grid_is_as_good_as_a_larger_one(model):
     larger = qm.Grid(
         (low - (high - low) / 8, high + (high - low) / 8), 3 * grid.points // 2, grid.k_center
     )
-    assert_same(mesolve(model, [0.4, 0.8], grid=grid), mesolve(model, [0.4, 0.8], grid=larger))
+    on_it = mesolve(model, [0.4, 0.8], grid=grid)
+    assert_same(on_it, mesolve(model, [0.4, 0.8], grid=larger))
+    assert_same(mesolve(model, [0.4, 0.8]), on_it)
 
 
 def test_potential_is_needed_only_on_the_users_grid(engine):

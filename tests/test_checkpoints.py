@@ -16,9 +16,9 @@ import psutil
 import pytest
 
 import qmonitor as qm
-from qmonitor.solve import growth, workers
+from qmonitor.solve import workers
 
-from .systems import REFERENCE, assert_identical, mcsolve
+from .systems import assert_identical, mcsolve
 
 MODEL = qm.Model(qm.Detectors([(0, 0), (2, 0)], 3), qm.Gaussian(), lambda x: x**2 / 2)
 TIMES = [0.5, 1]
@@ -81,13 +81,12 @@ def test_another_runs_folder_is_refused_untouched(word, change, tmp_path):
     assert files(tmp_path) == before
 
 
-def test_a_grid_that_grows_resumes_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(growth, "choose_grid", lambda *arguments: qm.Grid((-6, 8), 30, 5))
-    model = REFERENCE["two_detectors"][0]
-    whole = run("qutip", 0.2, model, checkpoint=tmp_path)
+def test_a_grid_that_grows_resumes_too(tmp_path):
+    model = qm.Model(None, qm.Gaussian((0, 0), (3, 0)), lambda x, y: x * y / 100)
+    whole = run("qutip", 0.008, model, checkpoint=tmp_path)
     before = files(tmp_path)
     assert len(before) > 1
-    assert_identical(run("qutip", 0.2, model, checkpoint=tmp_path), whole)
+    assert_identical(run("qutip", 0.008, model, checkpoint=tmp_path), whole)
     assert files(tmp_path) == before
 
 

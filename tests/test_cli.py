@@ -79,7 +79,7 @@ def test_save_and_show(tmp_path, capsys):
     capsys.readouterr()
     assert status(["show", tmp_path / "run.h5"]) == 0
     shown = capsys.readouterr().out
-    assert all(words in shown for words in ("format version 1", "qutip 5", "77", "They agree"))
+    assert all(words in shown for words in ("format version 2", "qutip 5", "77", "They agree"))
     assert status(["show", __file__]) == 2
     assert "not HDF5" in capsys.readouterr().err
 

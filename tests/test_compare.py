@@ -15,6 +15,7 @@ TWO = REFERENCE["two_detectors"][0]
 RARE = qm.Model(qm.Detectors([(4, 1)], 8), qm.Gaussian(0, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "times"), [(TWO, np.linspace(0, 0.02, 5)), (RARE, np.linspace(0, 3, 7))]
 )

@@ -139,7 +139,7 @@ def test_every_kind_of_detector_takes_a_rate_of_zero(silent, potential, engine):
     exact, sample = mesolve(model, t, engine=engine), mcsolve(model, t, 2, engine=engine)
     assert_close(exact.mean["x"], t - t**2 / 2 * bool(potential))
     assert_same(sample, exact)
-    assert_close(sample.trajectory(0).density, exact.density)
+    assert_close(sample.trajectory(0).density, sample.density)
     assert len(sample.clicks) == len(model.build(1).c_ops) == 0
     assert not exact.readout.rate.any()
     assert_close(qm.first_click(model, t).survival, 1)

@@ -111,7 +111,7 @@ def test_a_missing_writer_is_reported_before_any_frame(tmp_path, monkeypatch):
     assert frames == [0, 1]
 
 
-def test_explorer_redraws_and_refuses_what_is_too_heavy():
+def test_explorer_redraws_wherever_its_sliders_stand():
     (gamma, spacing), (k, omega), (_, status), picture = (
         getattr(part, "children", part) for part in qm.plot.explorer().children
     )
@@ -119,7 +119,7 @@ def test_explorer_redraws_and_refuses_what_is_too_heavy():
     k.value = 2
     assert bytes(picture.value) != before
     spacing.value, gamma.value, omega.value = 0.6, 100, 2
-    assert "too heavy" in status.value
+    assert "Drawn in" in status.value
 
 
 def test_missing_package_gives_the_install_command(monkeypatch):

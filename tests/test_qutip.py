@@ -80,7 +80,8 @@ def test_qutips_result_keeps_qutips_promises(solve):
 
 
 def test_qutips_samples_merge():
-    a, b = (mcsolve(TWO, TIMES, n, seed=n, store_states=True) for n in (10, 30))
+    grid = qm.Grid((-10, 16), 80, 5)
+    a, b = (mcsolve(TWO, TIMES, n, seed=n, store_states=True, grid=grid) for n in (10, 30))
     both = a.qutip + b.qutip
     assert both.num_trajectories == len(both.seeds) == 40
     assert_close(both.average_states[1].full(), (a.states[1] + 3 * b.states[1]).full() / 4)

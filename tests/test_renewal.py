@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.interpolate import CubicSpline
 
 import qmonitor as qm
 from qmonitor.builder import no_click
@@ -39,6 +40,13 @@ MODELS = {
 }
 
 
+def below(x, result):
+    """The probability to the left of each x, at the last time."""
+    return CubicSpline(result.grid.x, result.density[-1]).antiderivative()(
+        np.clip(x, *result.grid.x[[0, -1]])
+    )
+
+
 def site_rates(readout):
     return dict(zip(map(tuple, readout.sites.round(9)), readout.site_rate.T))
 
@@ -46,8 +54,9 @@ def site_rates(readout):
 @pytest.mark.parametrize("name", MODELS)
 def test_engines_agree(name):
     model, times = MODELS[name], [0, 1e-3, 0.3, 1]
-    theirs = mesolve(model, times, store_states=True)
     ours = mesolve(model, times, store_states=True, **RENEWAL)
+    theirs = mesolve(model, times, store_states=True, grid=ours.grid)
+    assert_same(mesolve(model, times), theirs)
     assert ours.qutip is None
     assert_same(ours, theirs)
     assert_close(ours.density, theirs.density)
@@ -58,8 +67,7 @@ def test_engines_agree(name):
 
     sample = mcsolve(model, times, 20_000, **RENEWAL)
     assert qm.compare(theirs, sample).agree
-    x = theirs.grid.x
-    cumulative = [np.cumsum(r.density[-1]) * (x[1] - x[0]) for r in (sample, theirs)]
+    cumulative = [below(theirs.grid.x, result) for result in (sample, theirs)]
     assert np.abs(np.subtract(*cumulative)).max() < stats.kstwo.isf(1e-3, sample.ntraj)
 
 

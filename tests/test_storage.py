@@ -14,7 +14,7 @@ import pytest
 import qmonitor as qm
 from qmonitor.solve import workers
 
-from .stored import FUNCTIONS, MODELS, SMALL, TIMES, checkpointed, well
+from .stored import FUNCTIONS, MODELS, SINCE_TWO, SMALL, TIMES, checkpointed, well
 from .systems import SPARSE, assert_close, assert_identical, assert_same, mcsolve, mesolve
 
 FORMATS = sorted((Path(__file__).parent / "data").glob("format-*"))
@@ -91,7 +91,7 @@ def test_layout_reads_without_qmonitor(tmp_path):
     run = mcsolve(SPARSE, [1], 9, seed=12)
     qm.save(run, tmp_path / "run.h5")
     with h5py.File(tmp_path / "run.h5") as file:
-        assert (file.attrs["format_version"], int(file.attrs["seed"])) == (1, 12)
+        assert (file.attrs["format_version"], int(file.attrs["seed"])) == (2, 12)
         assert file["versions"].attrs["numpy"].decode() == np.__version__
         assert file["model/detectors"].attrs["spacing"] == 5
         assert file["mean/x"][0] == run.mean["x"][0]
@@ -99,7 +99,7 @@ def test_layout_reads_without_qmonitor(tmp_path):
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
 def test_stored_files_open(folder):
-    for name, model in MODELS.items():
+    for name, model in (MODELS if folder == FORMATS[0] else MODELS | SINCE_TWO).items():
         assert qm.load(folder / f"{name}.h5") == model
     exact, sample, report = (
         qm.load(folder / f"{n}.h5") for n in ("mesolve", "mcsolve", "comparison")
@@ -150,7 +150,7 @@ def test_foreign_and_newer_files(tmp_path):
     with pytest.raises(ValueError, match=r"odd\.h5.*another program"):
         qm.load(path)
     for place, name, value, words in [
-        ("/", "format_version", 2, "newer format"),
+        ("/", "format_version", 3, "newer format"),
         ("model", "type", "eval", "unknown type"),
         ("model/detectors", "gamma", -1.0, "gamma must"),
     ]:

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as check
 from .._display import Table
+from .._limits import ACCURACY
 from .._types import Array
-from ..builder import Grid
-from ..builder.edges import Overflow, watch_times
-from ..builder.no_click import NoClick
-from ..builder.operators import SMALLER, Operators
-from ..builder.problem import Problem
-from ..builder.truncation import Truncation
+from ..builder.no_click import NoClick, common_place
+from ..builder.operators import SMALLER
 from ..channels.outcomes import public_outcomes
+from ..engines.job import Job
 from ..model import Model
 from ..results.frozen import Frozen, span
-from ..solve.growth import edge_errors, on_good_grid
-from ..space.grid import squared
+from ..solve.request import Request
+from ..space.grid import Grid, squared
 
+_CHUNK = 2e6  # amplitudes and rates that are worked on at once
 _FAINT = 1e-10  # a survival below this is lost in the grid's own errors
 
 
@@ -69,68 +67,66 @@ class FirstClick(Frozen):
         return Table("First click", [*self.model._rows(), *rows])
 
 
-def first_click(model: Model, times: Any, *, grid: Grid | None = None) -> FirstClick:
+def first_click(
+    model: Model, times: Any, *, grid: Grid | None = None, accuracy: float = ACCURACY
+) -> FirstClick:
     r"""When and where the first click comes, from $\exp(-i H_\mathrm{eff} t)$ on the start.
 
     Args:
         model: The `Model`. With `AfterFirstClick`, this is the first click after t = 0.
         times: When to report: increasing, and none negative.
-        grid: A `Grid`. By default one is chosen.
+        grid: A `Grid` to solve on. By default a space is found.
+        accuracy: As for `mesolve`.
 
     Returns:
         A `FirstClick`.
     """
-    check.instance("model", model, Model, "a Model(detectors, initial)")
-    times = check.times(times)
-    problem = Problem(model)
-    return on_good_grid(problem, times[-1], grid, partial(_wait, problem, times), clicks=False)
+    return Request(model, times, grid, accuracy).solve(partial(_wait, model))[1]
 
 
-def _wait(problem: Problem, times: Array, grid: Grid) -> tuple[FirstClick, Overflow]:
-    model, watched = problem.model, watch_times(grid, times)
-    operators = moving = Operators(Truncation(problem, grid, times[-1]))
+def _wait(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]:
+    problem, times, watched, start = job.problem, job.times, job.watched, job.problem.start
+    spaces = job.spaces(shared=False)
+    spaces.exact = True
     # A constant loss leaves the state's shape alone, so it is kept out until the end.
-    constant = model.detectors._uniform_rate(model.dimension)
-    if constant is not None:
-        moving = operators.unwatched()
-    rate = operators.truncation.reach.total_rate * (constant is None)
-    evolution = NoClick(moving, rate, len(operators.start.weights))
-    per_time = operators.size + operators.places.prod()
+    constant = problem.detectors._uniform_rate(problem.dimension) if not problem.walled else None
+    slacks = np.maximum(1, 1 / (start.weights * len(start.weights)))
+    place = common_place(spaces, start.states, slacks, job.t_max, constant=constant)
+    operators = spaces.operators(spaces.visit(place))
+    constant = constant if operators.space.residual is None else None
+    evolution, sites = NoClick(operators, lossless=bool(constant)), operators.sites
+    job.show_on(np.zeros(0), spaces.extent)
+    per_time = np.prod(job.shape) + operators.size + operators.places.prod()
     operators.require(
-        evolution.footprint + 32.0 * (len(watched) + 2) * per_time,
-        "first_click",
-        f"Take fewer times. {SMALLER}",
+        32.0 * (len(watched) + 2) * per_time, "first_click", f"Take fewer times. {SMALLER}"
     )
-    channels, active = operators.channels, operators.channels.sites.active
-    rows = np.zeros((len(watched), operators.moments.width))
+    rows = np.zeros((len(watched), job.columns.width))
     rates, density = (
-        np.zeros((len(watched), len(active))),
-        np.zeros((len(watched), *operators.shape)),
+        np.zeros((len(watched), len(sites.active))),
+        np.zeros((len(watched), *job.shape)),
     )
-    step = max(1, int(2e6 // per_time))
-    for state, weight in zip(operators.start.states, operators.start.weights):
-        orbit = evolution.orbit(operators.ket(state))
+    norm, step = np.zeros(len(watched)), max(1, int(_CHUNK // per_time))
+    for state, weight in zip(start.states, start.weights):
+        path = evolution.path(operators.ket(state))
         for first in range(0, len(watched), step):
             part = slice(first, first + step)
-            psi = np.sqrt(weight) * orbit(watched[part])
-            rates[part] += channels.site_rates(psi).reshape(len(psi), -1)[:, active]
-            psi = operators.space.leave(psi)
-            density[part] += squared(psi)
-            rows[part] += operators.moments.of_kets(psi, 0)
+            psi = np.sqrt(weight) * path(watched[part])
+            rates[part] += operators.channels.site_rates(psi).reshape(len(psi), -1)[:, sites.active]
+            density[part] += squared(spaces.show(place, psi, job.shown))
+            norm[part] += squared(psi).reshape(len(psi), -1).sum(axis=1)
+            rows[part] += spaces.measure(place, psi, 0)
 
-    norm = density.reshape(len(watched), -1).sum(axis=1)
-    clear = np.maximum(norm, 1e-300)[:, None]
-    trouble = edge_errors(problem, grid, rows / clear, np.minimum(1, norm / 1e-6))
-    shown = watched.searchsorted(times)
-    norm, rates, density = norm[shown], rates[shown], density[shown]
+    rows /= np.maximum(norm, 1e-300)[:, None]
+    rows[:, job.columns.edges] *= np.minimum(1, norm / 1e-6)[:, None]
+    norm, rates, density = norm[job.reported], rates[job.reported], density[job.reported]
     given, decay = np.where(norm > _FAINT, norm, np.nan), np.exp(-(constant or 0) * times)
     return FirstClick(
         times,
         model,
-        grid,
+        job.shown,
         np.minimum(norm, 1) if constant is None else decay,
-        public_outcomes(channels.sites.outcomes(active)),
+        public_outcomes(sites.outcomes(sites.active)),
         rates * decay[:, None],
         rates / given[:, None],
-        (density.T / given).T / operators.cell,
-    ), trouble
+        (density.T / given).T / job.cell,
+    ), rows

@@ -1,6 +1,5 @@
 """Maximum likelihood. The search runs over the parameters' logarithms."""
 
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from ..model.model import describe, parameters, with_parameters
 from ..model.stored import map_functions, rebound
 from ..results import Clicks
 from ..results.frozen import Frozen
-from .likelihood import terms_of, warn_if_faint
+from .likelihood import Terms, terms_of, warn_if_faint
 from .waits import Waits, waits_of
 
 # How far each parameter may move from its start, as a factor. Beyond, grids grow out of hand.
@@ -32,7 +31,7 @@ _MOST_STEPS = 40  # a Newton method that needs more is lost
 def parameter(model: Model, name: str) -> float:
     if name not in (found := parameters(model)):
         needs = {"omega": "a Harmonic potential", "k_cut": "a Cutoff"}
-        has = describe(model.potential if name == "omega" else model.detectors.gamma)
+        has = describe(model.potential if name == "omega" else model._watching.gamma)
         raise ValueError(
             f"free must name parameters of the model, but {name!r} needs "
             f"{needs.get(name, 'a number or a Cutoff')}, got {has}"
@@ -47,8 +46,18 @@ class _Search:
         self.model, self.waits, self.names = model, waits, names
         self.start = np.array([parameter(model, name) for name in names])
         self.limits = np.log([_RANGE[name] for name in names])
-        self.terms = functools.cache(lambda point: terms_of(self.at(point), waits))
-        self.slopes = functools.cache(self._slopes)
+        self._found: dict[tuple[float, ...], Terms] = {}
+        self._slopes: dict[tuple[float, ...], tuple[Array, Array]] = {}
+
+    def terms(self, key: tuple[float, ...]) -> Terms:
+        if key not in self._found:
+            self._found[key] = terms_of(self.at(key), self.waits)
+        return self._found[key]
+
+    def slopes(self, key: tuple[float, ...]) -> tuple[Array, Array]:
+        if key not in self._slopes:
+            self._slopes[key] = self._differences(key)
+        return self._slopes[key]
 
     def at(self, point: Any) -> Model:
         return with_parameters(self.model, dict(zip(self.names, self.start * np.exp(point))))
@@ -63,7 +72,7 @@ class _Search:
                 raise
             return np.inf
 
-    def _slopes(self, key: tuple[float, ...]) -> tuple[Array, Array]:
+    def _differences(self, key: tuple[float, ...]) -> tuple[Array, Array]:
         """The gradient and the Hessian."""
         point, steps = np.array(key), _STEP * np.eye(len(key))
         middle = self.cost(point)
@@ -71,7 +80,9 @@ class _Search:
             return np.ones(len(key)), np.eye(len(key))
 
         def rise(step: Array) -> float:
-            return -terms_of(self.at(point + step), self.waits, self.terms(key).grid).total - middle
+            return (
+                -terms_of(self.at(point + step), self.waits, self.terms(key).place).total - middle
+            )
 
         up, down = (np.array([rise(sign * step) for step in steps]) for sign in (1, -1))
         curvature = np.diag(up + down)
@@ -228,5 +239,5 @@ def fit(model: Model, clicks: Clicks, free: Sequence[str] = ("gamma",)) -> Fit:
         " ".join(problems),
         search.waits,
         map_functions(lambda role, function, owner: rebound(function, {}), fitted),
-        with_stored_functions(fitted, terms.grid),
+        with_stored_functions(fitted, None),
     )

@@ -1,89 +1,85 @@
 """The likelihood of a record, and the check of a model by time rescaling."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from .._display import Table
-from .._limits import ACCURACY, warn
+from .._limits import warn
 from .._types import Array
-from ..builder.edges import Overflow, choose_grid, grid_holding
 from ..builder.problem import Problem
+from ..builder.spaces import Place
 from ..builder.start import Start, outline, start_of
-from ..builder.truncation import Truncation
 from ..engines import renewal
 from ..engines.job import Job
 from ..engines.renewal.core.method import Method
+from ..engines.renewal.general.tables import General
 from ..model import Model
 from ..model.states import Blob, packets_at
 from ..results import Clicks
 from ..results.frozen import Frozen
-from ..solve.growth import grown
-from ..space.grid import Grid
+from ..solve.growth import report_error
+from ..space.grid import covering
 from .waits import SILENCE, START, Waits, waits_of
 
-_EDGE = 1e-6  # the weight that a wait may bring to a grid's edge
+_WIDTHS = 10  # of a state that is no packet, that the closed form's grid holds
 
 
 class Terms(NamedTuple):
     total: float
     hazards: Array  # of each wait: minus the logarithm of its survival
     faint: int  # the waits too unlikely for their probability to be resolved
-    grid: Grid
+    place: Place | None  # the space that was used, if any
 
 
-def terms_of(model: Model, waits: Waits, grid: Grid | None = None) -> Terms:
-    """With a grid, on just that one: differences between close models are then smooth."""
+def terms_of(model: Model, waits: Waits, least: Place | None = None) -> Terms:
+    """With the place of a close model as the `least`, differences between the two are smooth."""
     start = start_of(model)
     count = len(start.weights)
     # The engine is given a start that lists the detectors that clicked, after its own components.
-    blobs = [Blob(*outline(waits.sites), *model.detectors._widths)] if len(waits.sites) else []
+    blobs = [Blob(*outline(waits.sites), *model._watching._widths)] if len(waits.sites) else []
     listed = Start(
         np.append(start.weights, np.zeros(len(waits.sites))),
-        start.states + packets_at(waits.sites, model.detectors.sigma),
+        start.states
+        + [start.between_walls(s) for s in packets_at(waits.sites, model._watching.sigma)],
         start.blobs + blobs,
+        walls=start.walls,
     )
-    listing, horizon = Problem(model, listed), waits.lengths.max()
+    listing, horizon = Problem(model, waits.lengths.max(), start=listed), waits.lengths.max()
     targets = np.where(waits.targets == SILENCE, -1, waits.targets + count)
     # Every wait from the start is listed once for each of its components.
     first, later = (np.flatnonzero((waits.sources == START) == which) for which in (True, False))
     index = np.append(np.tile(first, count), later)
     sources = np.append(np.repeat(np.arange(count), len(first)), waits.sources[later] + count)
 
-    def run(on: Grid) -> tuple[Terms, Overflow]:
-        truncation = Truncation(listing, on, horizon)
-        method = renewal.method_for(
-            Job("renewal", truncation, np.array([horizon]), renewal.needs_grid(listing))
-        )
-        found, edges = _follow(method, sources, waits.lengths[index], targets[index])
-        logs, split = np.zeros((2, len(targets))), count * len(first)
-        logs[:, later] = found[:, split:]
-        from_start = found[:, :split].reshape(2, count, -1)
-        logs[:, first] = logsumexp(from_start + np.log(start.weights)[:, None], axis=1)
-        each = np.where(targets < 0, logs[1], logs[0])
-        total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
-        chances = np.exp(each - (targets >= 0) * np.log(method.rate or 1))
-        faint = int((chances < method.resolution).sum())
-        errors = edges.reshape(2, 1, 2) * ACCURACY / _EDGE
-        return Terms(float(total), np.maximum(-logs[1], 0), faint, on), Overflow(errors, on)
-
-    if grid is not None:
-        return run(grid)[0]
-    grid = choose_grid(listing, horizon, clicks=False)
-    return grown(grid_holding(listing, grid, waits.sites) if blobs else grid, run)
+    job = Job("renewal", listing, np.array([horizon]))
+    if renewal.needs_no_space(listing):
+        job.grid = covering(listed.flight(listing.omega or 0, horizon, _WIDTHS))
+    method: Any = renewal.method_for(job) if job.grid else General(job, least)
+    found, error = _follow(method, sources, waits.lengths[index], targets[index])
+    report_error(listing, error)
+    logs, split = np.zeros((2, len(targets))), count * len(first)
+    logs[:, later] = found[:, split:]
+    from_start = found[:, :split].reshape(2, count, -1)
+    logs[:, first] = logsumexp(from_start + np.log(start.weights)[:, None], axis=1)
+    each = np.where(targets < 0, logs[1], logs[0])
+    total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
+    chances = np.exp(each - (targets >= 0) * np.log(method.rate or 1))
+    faint = int((chances < method.resolution).sum())
+    return Terms(float(total), np.maximum(-logs[1], 0), faint, None if job.grid else method.common)
 
 
-def _follow(method: Method, sources: Array, lengths: Array, targets: Array) -> tuple[Array, Array]:
-    """The logarithms (density or survival, wait), and the largest weights at the grid's edges."""
-    logs, edges = np.zeros((2, len(sources))), np.zeros(4)
+def _follow(method: Method, sources: Array, lengths: Array, targets: Array) -> tuple[Array, float]:
+    """The logarithms (density or survival, wait), and the error of their space."""
+    logs, error = np.zeros((2, len(sources))), 0.0
     keys = method.families(sources)
     order = np.argsort(keys, kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        *logs[:, part], weights = method.follow(sources[part], lengths[part], targets[part])
-        edges = np.maximum(edges, weights)
-    return logs, edges
+        *logs[:, part], own = method.follow(sources[part], lengths[part], targets[part])
+        error = max(error, own)
+    return logs, error
 
 
 def _openings(start: Start, waits: Waits) -> float:

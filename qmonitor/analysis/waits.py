@@ -31,7 +31,7 @@ class Waits:
 def waits_of(model: Model, clicks: Clicks) -> Waits:
     check.instance("model", model, Model, "a Model(detectors, initial)")
     check.instance("clicks", clicks, Clicks, "a Clicks, from result.clicks or read_clicks")
-    if not model.detectors._resets:
+    if not model._watching._resets:
         raise ValueError(
             "model must have projectors for a likelihood, got Filters: their clicks do not reset "
             "the state, so the record is no product of independent waits"
@@ -65,7 +65,7 @@ def waits_of(model: Model, clicks: Clicks) -> Waits:
 
 def _detectors_of(model: Model, clicks: Clicks) -> tuple[Array, Array]:
     """The detectors that clicked, and each click's index among them. Outcomes may be rounded."""
-    detectors = model.detectors
+    detectors = model._watching
     written, index = distinct(outcomes_of(clicks))
     outcomes = written[..., 0]
     found, rates, room = detectors._nearest(outcomes)

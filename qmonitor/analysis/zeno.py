@@ -68,7 +68,7 @@ def escape(model: Model, horizon: float = 20) -> Escape:
     check.instance("model", model, Model, "a Model(detectors, initial)")
     horizon = check.positive("horizon", horizon)
     x, k = _only_site(model)
-    renewed = dataclasses.replace(model, initial=Gaussian(x, k, model.detectors.sigma))
+    renewed = dataclasses.replace(model, initial=Gaussian(x, k, model._watching.sigma))
     p, m = _wait(renewed, horizon)
     if p < 1e-10:
         raise ValueError(
@@ -81,7 +81,7 @@ def escape(model: Model, horizon: float = 20) -> Escape:
 
 
 def _only_site(model: Model) -> list:
-    detectors = model.detectors
+    detectors = model._watching
     if not detectors._resets:
         raise ValueError(
             "model must have one projector, got Filters: their clicks do not reset the state, so "
@@ -127,7 +127,7 @@ def retardation(model: Model, window: tuple[float, float] = (4, 8)) -> Retardati
     if model.dimension != 1:
         raise ValueError("model must be in one dimension for retardation; in two, fit readout.mean")
     times = np.linspace(ends[0], ends[1], 401)
-    engine = "renewal" if model.detectors._resets else "qutip"
+    engine = "renewal" if model._watching._resets else "qutip"
     result = mesolve(model, np.union1d(0, times), engine=engine, progress=False)
     x = result.readout.mean["x"][-len(times) :] - result.mean["x"][0]
     if np.isnan(x).any():

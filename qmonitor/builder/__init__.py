@@ -1,6 +1,6 @@
-"""From a `Model` to a `System`: the grid, the detectors within reach, and the operators."""
+"""From a `Model` to operators: the problem, its spaces, and the operators in them."""
 
 from ..space import Grid
-from .system import System, build
+from .system import System
 
-__all__ = ["Grid", "System", "build"]
+__all__ = ["Grid", "System"]

@@ -1,57 +1,28 @@
-"""Choosing a grid, watching its edges, and growing it."""
+"""Watching the edges of a grid."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._limits import ACCURACY
 from .._types import Array
-from ..space.grid import Axis, Grid, axes_of, box_of, covering
-from .potential import sample_potential
+from ..space.grid import Axis, Grid, axes_of, box_of
 from .problem import Problem
-from .reach import reach_of
 
 FIT = 4.0  # a detector is on the grid if it is this many widths from every edge
 _STRIP = 1 / 20  # the part of the grid that is watched at each edge
-_UNRESOLVED = 8e-4  # see `Sampled.unresolved`
-
-
-def choose_grid(problem: Problem, t_max: float, clicks: bool = True) -> Grid:
-    """A grid that holds the particle's reach and resolves the potential."""
-    reach = reach_of(problem, t_max, clicks)
-    margin = np.diff(reach.box) * 1.3 * _STRIP
-    if reach.total_rate:
-        margin = np.maximum(margin, FIT * problem.detectors._widths[:, None, None])
-    box = reach.box + margin * [-1, 1]
-    grid = covering(box)
-    while problem.omega is None and np.prod(grid.points, dtype=float) < 2e5:
-        unresolved = sample_potential(problem, axes_of(grid)).unresolved
-        if unresolved < _UNRESOLVED:
-            break
-        box[1] *= np.clip((unresolved / _UNRESOLVED) ** (1 / 3), 1.1, 2)
-        grid = covering(box)
-    return grid
 
 
 def inner_box(problem: Problem, grid: Grid) -> Array:
-    """The box of the detectors that the grid holds."""
-    return box_of(grid) + FIT * problem.detectors._widths[:, None, None] * [1, -1]
+    """The box of the detectors that the grid holds. They may stand right by a wall."""
+    box = box_of(grid)
+    inner = box + FIT * problem.detectors._widths[:, None, None] * [1, -1]
+    inner[0] = np.where(
+        (problem.walls - box[0]) * [1, -1] >= -1e-9 * np.diff(box[0]), problem.walls, inner[0]
+    )
+    return problem.inside(inner)
 
 
-def grid_holding(problem: Problem, grid: Grid, outcomes: Array) -> Grid:
-    """The grid, widened if need be to hold packets at these outcomes with room to spare."""
-    flat = outcomes.reshape(len(outcomes), -1).T
-    ends = np.reshape([(column.min(), column.max()) for column in flat], (-1, outcomes.shape[2], 2))
-    box, room = box_of(grid), 2 * FIT * problem.detectors._widths[: len(ends), None]
-    low = np.minimum(box[: len(ends), :, 0], ends[..., 0] - room)
-    high = np.maximum(box[: len(ends), :, 1], ends[..., 1] + room)
-    if np.array_equal(box[: len(ends)], np.stack([low, high], axis=-1)):
-        return grid
-    box[: len(ends)] = np.stack([low, high], axis=-1)
-    return covering(box)
-
-
-def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]]:
+def edge_weights(problem: Problem, grid: Grid) -> list[list[Array]]:
     """For x and k, for each axis, functions (point, low or high) whose means measure trouble.
 
     Each is 1 in a strip along its edge. Further in, it is the chance of a click at one of the
@@ -65,15 +36,19 @@ def edge_weights(problem: Problem, grid: Grid, t_max: float) -> list[list[Array]
         edge = axis.box[kind, side]
         strip = max(_STRIP * np.ptp(axis.box[kind]), 1.5 * (values[1] - values[0]))
         slab = outer.copy()
-        slab[kind, number, 1 - side] = inner[kind, number, side] + (2 * side - 1) * 1e-7
-        left_out = problem.detectors._sites(slab, most=61 if len(inner[0]) == 1 else 13)
+        slab[kind, number, 1 - side] = (
+            inner[kind, number, side] + (2 * side - 1) * 1e-6 * sigmas[kind]
+        )
+        left_out = problem.detectors._sites(
+            problem.inside(slab), most=61 if len(inner[0]) == 1 else 13
+        )
         chance = np.zeros(len(values))
         if left_out.rates.any() and kind < left_out.places[number].shape[1]:
             rates = np.moveaxis(left_out.rates, number, 0).reshape(len(left_out.places[number]), -1)
             lines = left_out.places[number][:, kind]
             for line in np.unique(lines):
                 gap = np.minimum(np.abs(values - line) / sigmas[kind], 35)
-                chance += 2 * t_max * rates[lines == line].max() * np.exp(-(gap**2) / 2)
+                chance += 2 * problem.t_max * rates[lines == line].max() * np.exp(-(gap**2) / 2)
         return np.where(np.abs(values - edge) <= strip, 1, np.minimum(chance, 1))
 
     return [
@@ -104,16 +79,17 @@ class Overflow(NamedTuple):
 
     errors: Array
     grid: Grid
+    accuracy: float
 
     def __bool__(self) -> bool:
-        return bool(self.errors.max() > ACCURACY)
+        return bool(self.errors.max() > self.accuracy)
 
-    def larger(self) -> Grid:
-        """The grid to try next."""
+    def larger(self) -> Array:
+        """The box to try next."""
         box = box_of(self.grid)
-        excess = np.log10(np.maximum(self.errors / ACCURACY, 1e-9))
+        excess = np.log10(np.maximum(self.errors / self.accuracy, 1e-9))
         growth = np.where(excess > -0.5, np.clip(0.12 + 0.06 * excess, 0.08, 0.5), 0)
-        return covering(box + np.diff(box) * growth * [-1, 1])
+        return box + np.diff(box) * growth * [-1, 1]
 
     def edges(self) -> str:
         """The edges at fault, in words."""
@@ -122,11 +98,11 @@ class Overflow(NamedTuple):
         return " and ".join(
             f"the {('lower', 'upper')[side]} edge in {names[kind][axis]} "
             f"(at {box[kind, axis, side]:.4g})"
-            for kind, axis, side in np.argwhere(self.errors > ACCURACY)
+            for kind, axis, side in np.argwhere(self.errors > self.accuracy)
         )
 
 
-def overflow(grid: Grid, weights: Array, mean: Array, std: Array) -> Overflow:
+def overflow(problem: Problem, grid: Grid, weights: Array, mean: Array, std: Array) -> Overflow:
     """Weigh the edge weights (time, x or k, axis, side) by the harm that they can do.
 
     Weight that crosses an edge comes back at the other, a box's length from where it belongs.
@@ -136,4 +112,6 @@ def overflow(grid: Grid, weights: Array, mean: Array, std: Array) -> Overflow:
     harm = np.maximum(
         length**2 / (4 * std * np.maximum(1, std)), length / (2 * np.maximum(1, np.abs(mean)))
     )
-    return Overflow((np.maximum.accumulate(weights) * harm[..., None]).max(axis=0), grid)
+    return Overflow(
+        (np.maximum.accumulate(weights) * harm[..., None]).max(axis=0), grid, problem.accuracy
+    )

@@ -4,7 +4,7 @@ H_eff is diagonalised, or stepped where that is cheaper. The QuTiP engine has it
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,125 +12,83 @@ import scipy.integrate
 import scipy.linalg
 
 from .._types import Array
+from ..model.states import Pure
 from ..space.grid import squared
+from .ladder import USELESS
 from .operators import Operators
+from .spaces import Place, Spaces
 
-Orbit = Callable[[Array], Array]
+Path = Callable[[Array], Array]
 """From increasing waits (n,) to the states (n, ...), given no click so far."""
 
 LARGEST_MATRIX = 3000  # diagonalising it takes two minutes and a gigabyte
-_PARALLEL = 1e10  # an entry of the inverse this large means that the modes are all but parallel
+_SMALL_MATRIX = {1: 1200, 2: 600}  # by dimension: up to this, diagonalising is always quicker
+_STIFF = 500  # lifetimes in a run, from which stepping is slower still
 _CANCELLATION = 1e4  # amplitudes this large still leave a state twelve of its sixteen digits
-_MOST_OVERLAPS = 2e7  # of modes with detectors, that are worth keeping: 320 MB
+_ROUNDING = 1e-13  # of the largest amplitude
+_CHECKS = 32  # of the pressure, that are made at once
+
+
+def diagonalises(operators: Operators) -> bool:
+    stiff = operators.rate * operators.problem.t_max > _STIFF
+    levels = operators.problem.omega != 0 and len(operators.shape) == 1
+    most = LARGEST_MATRIX if stiff or levels else _SMALL_MATRIX[len(operators.shape)]
+    return operators.size <= min(most, LARGEST_MATRIX)
 
 
 class NoClick:
-    """No-click evolution, for about `uses` different states. No detector exceeds `rate`."""
+    """The evolution in one space."""
 
-    def __init__(self, operators: Operators, rate: float, uses: float) -> None:
-        self.operators = operators
-        size = operators.size
-        # Estimates in seconds, fitted to timings. They only choose between two right ways.
-        calls = 15 * operators.t_max * (5 / operators.passage + rate / 10)
-        side = np.minimum(operators.shape, 2 * operators.places).sum()
-        stepping = calls * (6e-5 + size * (3e-8 + 4e-10 * side))
-        self.diagonalise = size <= LARGEST_MATRIX and 5e-9 * size**3 < uses * stepping + 0.05
-        self.seconds_each = 1e-2 + 1e-7 * size * (size + operators.places.prod())
-        if not self.diagonalise:
-            self.seconds_each = stepping * (1 if len(operators.shape) == 1 else 5)
-
-    @property
-    def footprint(self) -> float:
-        return 16.0 * (6 * self.operators.size**2 * self.diagonalise + 200 * self.operators.size)
+    def __init__(self, operators: Operators, lossless: bool = False) -> None:
+        self.operators, self.constant = operators, 0.0 if lossless else operators.channels.constant
+        if operators.space.residual is not None:
+            self.constant = None
 
     @cached_property
     def modes(self) -> tuple[Array, Array, Array] | None:
-        """Exponents, modes (as rows) and the inverse; None if they will not serve."""
-        if not self.diagonalise:
+        """Exponents, modes (as rows) and the inverse; None if it is better to step."""
+        if not diagonalises(self.operators):
             return None
+        self.operators.require(96.0 * self.operators.size**2, "The modes of H_eff")
         exponents, vectors = scipy.linalg.eig(self.operators.channels.generator())
         order = np.argsort(exponents.imag)  # by energy, so that a packet fills one stretch of them
-        modes = vectors.T[order]
-        inverse = np.linalg.inv(modes)
-        return (exponents[order], modes, inverse) if np.abs(inverse).max() < _PARALLEL else None
+        return exponents[order], vectors.T[order], np.linalg.inv(vectors.T[order])
 
-    @cached_property
-    def _heard(self) -> Array | None:
-        """Each mode's overlaps with the detectors, where that is no large matrix."""
-        assert self.modes is not None
-        projectors: Any = self.operators.channels
-        size = self.operators.size
-        if size * projectors.rates.size > _MOST_OVERLAPS:
-            return None
-        modes = self.modes[1].reshape(size, *self.operators.shape)
-        return projectors.overlaps(modes).reshape(size, -1)
+    def path(self, psi: Array, empty: float = _ROUNDING) -> Path:
+        """Modes below `empty`, beside the largest, are left out."""
+        space = self.operators.space
+        if (rate := self.constant) is not None:
+            return lambda waits: psi * [space.phases(t) * np.exp(-rate * t / 2) for t in waits]
+        if (
+            self.modes is None
+            or np.linalg.norm(weights := psi.ravel() @ self.modes[2]) > _CANCELLATION
+        ):
+            return _Stepper(self.operators, psi)
+        exponents, modes, _ = self.modes
 
-    @cached_property
-    def _modes_on_grid(self) -> Array:
-        assert self.modes is not None
-        return self.operators.space.leave(self.modes[1].reshape(-1, *self.operators.shape))
-
-    @property
-    def noise(self) -> float:
-        """The error of an orbit's probabilities."""
-        if self.modes is not None:
-            return 1e-13
-        return 1e-8 if len(self.operators.shape) == 1 else 1e-6
-
-    def orbit(self, psi: Array) -> Orbit:
-        parts = self._in_modes(psi, 1e-14)
-        if parts is None:
-            return _Stepper(self.operators, psi, max(self.noise / 10, 1e-10))
-        return lambda waits: self._combined(*parts(waits))
-
-    def watched(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, Array]]:
-        """An orbit on the grid, with the detectors' rates. It drops amplitudes below `faint`."""
-        channels, parts = self.operators.channels, self._in_modes(psi, faint)
-        orbit = self.orbit(psi) if parts is None or self._heard is None else None
-
-        def look(waits: Array) -> tuple[Array, Array]:
-            if orbit is not None:
-                states = orbit(waits)
-                rates = channels.site_rates(states).reshape(len(waits), -1)
-                return self.operators.space.leave(states), rates
-            assert parts is not None
-            assert self._heard is not None
-            amplitudes, span = parts(waits)
-            rates = channels.rates.ravel() * squared(amplitudes @ self._heard[span])
-            return np.tensordot(amplitudes, self._modes_on_grid[span], 1), rates
-
-        return look
-
-    def _combined(self, amplitudes: Array, span: slice) -> Array:
-        assert self.modes is not None
-        return (amplitudes @ self.modes[1][span]).reshape(-1, *self.operators.shape)
-
-    def _in_modes(self, psi: Array, faint: float) -> Callable[[Array], tuple[Array, slice]] | None:
-        """From waits to the amplitudes of the stretch of modes that matters. None if the modes
-        would cancel so much that digits are lost."""
-        if self.modes is None:
-            return None
-        exponents, weights = self.modes[0], psi.ravel() @ self.modes[2]
-        if np.linalg.norm(weights) > _CANCELLATION:
-            return None
-
-        def parts(waits: Array) -> tuple[Array, slice]:
+        def at(waits: Array) -> Array:
             sizes = np.abs(weights) * np.exp(exponents.real * waits[0])
-            alive = np.flatnonzero(sizes >= faint * sizes.max())
+            alive = np.flatnonzero(sizes >= empty * sizes.max())
             span = slice(alive[0], alive[-1] + 1)
             decays = np.outer(waits, exponents[span])
             np.maximum(decays.real, -200, out=decays.real)  # no slow denormals
-            return weights[span] * np.exp(decays), span
+            return ((weights[span] * np.exp(decays)) @ modes[span]).reshape(-1, *space.shape)
 
-        return parts
+        return at
+
+
+def stepping_error(accuracy: float, dimension: int) -> float:
+    """Of a stepped path's probabilities. In the plane, finer steps would take too long."""
+    return min(accuracy, 1e-4) * (1e-4 if dimension == 1 else 1e-2)
 
 
 class _Stepper:
-    """An orbit by SciPy's DOP853. A call resumes from the start or the end of the last one."""
+    """A path by SciPy's DOP853. A call resumes from the start or the end of the last one."""
 
-    def __init__(self, operators: Operators, psi: Array, tolerance: float) -> None:
-        self.operators, self.tolerance = operators, tolerance
-        self._kept = [(0.0, psi.ravel())]
+    def __init__(self, operators: Operators, psi: Array) -> None:
+        self.operators, self._first = operators, (0.0, psi.ravel())
+        self.tolerance = stepping_error(operators.problem.accuracy, psi.ndim) / 10
+        self._kept = [self._first]
 
     def _change(self, t: float, state: Array) -> Array:
         phases, coupling = self.operators.space.phases(t), self.operators.channels.coupling
@@ -138,7 +96,7 @@ class _Stepper:
 
     def __call__(self, waits: Array) -> Array:
         space = self.operators.space
-        start, state = [kept for kept in self._kept if kept[0] <= waits[0]][-1]
+        start, state = [kept for kept in [self._first, *self._kept] if kept[0] <= waits[0]][-1]
         distinct, index = np.unique(waits, return_inverse=True)
         states = state[None]
         if waits[-1] > start:
@@ -154,3 +112,87 @@ class _Stepper:
             ).y.T
         self._kept = [(start, state), (waits[-1], states[-1].copy())]
         return (states.reshape(-1, *space.shape) * [space.phases(t) for t in distinct])[index]
+
+
+class Orbit:
+    """One state's path, in a space that grows as the wait does. `place` holds the last answer.
+
+    Its errors may be `slack` times the usual. Once the survival is below `faint` they count less.
+    """
+
+    def __init__(
+        self,
+        spaces: Spaces,
+        state: Pure | tuple[Place, Array],
+        slack: float = 1,
+        faint: float = 1e-6,
+        least: Place | None = None,
+        lossless: bool = False,
+        empty: float = _ROUNDING,
+    ) -> None:
+        self.spaces: Any = spaces
+        self._lossless, self._empty = lossless, empty
+        self._state, self._slack, self._faint, self._checked = state, slack, faint, 0.0
+        self._settle(*state if isinstance(state, tuple) else spaces.hold(state, slack, least))
+
+    def _settle(self, place: Place, psi: Array) -> None:
+        self.place, self.psi = self.spaces.visit(place), psi
+        make = partial(NoClick, lossless=self._lossless)
+        self._path = self.spaces.derived(
+            place, "no click" + " or loss" * self._lossless, make
+        ).path(psi, self._empty)
+
+    @property
+    def operators(self) -> Operators:
+        return self.spaces.operators(self.place)
+
+    def __call__(self, waits: Array) -> Array:
+        while self.spaces.grows and waits[-1] > self._checked:
+            step = self.operators.interval
+            checks = self._checked + step * np.arange(1, _CHECKS + 1)
+            if last := checks[-1] >= waits[-1]:
+                checks = np.append(checks[checks < waits[-1]], waits[-1])
+            asked = np.union1d(checks, waits) if last else checks
+            psi = self._path(asked)
+            if self._holds(psi[asked.searchsorted(checks)], waits[-1]):
+                self._checked = checks[-1]
+                if last:
+                    return psi[asked.searchsorted(waits)]
+        return self._path(waits)
+
+    def _holds(self, psi: Array, wait: float) -> bool:
+        """Whether the place serves for these states. If not, the orbit moves to a larger one."""
+        spaces, survival = self.spaces, squared(psi).reshape(len(psi), -1).sum(axis=1)
+        pressures = (spaces.strain(self.place, psi).T / np.maximum(survival, self._faint)).T
+        tolerance = min(self._slack * spaces.tolerance, USELESS)
+        pressed = np.flatnonzero(pressures.reshape(len(psi), -1).max(axis=1) > tolerance)
+        if not len(pressed):
+            return True
+        # Later states have been spoilt by the edge, and would blame others.
+        if (larger := spaces.above(self.place, pressures[pressed[0]], tolerance)) is None:
+            self.place = self.place._replace(error=max(self.place.error, pressures.max()))
+            return True
+        if isinstance(self._state, tuple):
+            self._settle(larger, spaces.carry(*self._state, larger))
+        else:
+            self._settle(
+                *spaces.hold(self._state, self._slack, spaces.flown(larger, self._state, wait))
+            )
+        return False
+
+
+def common_place(
+    spaces: Spaces,
+    states: list[Pure],
+    slacks: Array,
+    wait: float,
+    least: Place | None = None,
+    constant: float | None = None,
+) -> Place:
+    """One place that holds the paths of all the states. A `constant` loss is left out."""
+    place, error = least or spaces.home, 0.0
+    for state, slack in zip(states, slacks) if spaces.grows else ():
+        orbit = Orbit(spaces, state, slack, least=place, lossless=bool(constant))
+        orbit(np.array([wait]))
+        place, error = orbit.place, max(error, orbit.place.error / slack)
+    return place._replace(error=error)

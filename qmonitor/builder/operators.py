@@ -1,105 +1,115 @@
-"""A model on a grid, as structured operators. Everything is made on first use."""
+"""A problem in one space, as structured operators: what the engines run on."""
 
-import dataclasses
-import math
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
-from ..channels.collapse import Channels
-from ..model import Lattice
+from ..channels.sites import Sites
 from ..model.states import Pure
-from ..space.eigenbasis import Space
-from ..space.grid import axes_of, box_of
-from ..space.moments import Moments
-from .edges import inner_box
+from ..space.basis import STRIP
+from ..space.grid import along_each, sandwich, spread
+from ..space.product import Space
 from .problem import Problem
-from .truncation import Truncation
 
 _PASSAGE = 15  # widths in a step, whose six or more stages then sample every passage
-SMALLER = "Shorten the run, lower gamma or the momentum, or pass a smaller grid."
+_FEWEST_CHECKS = 16  # of the pressure, in a run
+SMALLER = "Shorten the run, lower gamma or the momentum, or loosen the accuracy."
+
+
+def require_operators(
+    shape: Any, places: Any, extra: float, what: str, remedy: str = SMALLER, dense: bool = True
+) -> None:
+    """Refuse work that takes `extra` bytes beside operators of this size, if it cannot fit."""
+    shape, places = np.array(shape, float), np.array(places, float)
+    own = 100 * shape.prod() + 5 * (shape**2).sum() * dense + 6 * shape @ places + 2 * places.prod()
+    size = " × ".join(f"{n:,.0f}" for n in shape)
+    require_memory(
+        16 * own + extra, f"{what} in {size} states with {places.prod():,.0f} detectors", remedy
+    )
 
 
 class Operators:
-    """The structured operators of a model on a grid: what the engines run on."""
+    """States are amplitudes in `space`, H's eigenbasis."""
 
-    def __init__(self, truncation: Truncation) -> None:
-        self.truncation, self.t_max = truncation, truncation.t_max
-        self.problem, self.grid = problem, grid = truncation.problem, truncation.grid
-        self.axes = axes_of(grid)
-        self.shape = tuple(axis.points for axis in self.axes)
-        self.size = math.prod(self.shape)
-        self.cell = math.prod(axis.dx for axis in self.axes)
-        self.start = problem.start
-        self.places = problem.detectors._count(inner_box(problem, grid))
+    def __init__(self, problem: Problem, space: Space, sites: Sites, faint: float = 0) -> None:
+        """Detectors of which the space holds less than `faint` are left out."""
+        self.problem, self.space = problem, space
+        self.shape, self.size, self.columns = space.shape, space.size, space.columns
+        channels = problem.detectors._channels(space, sites)
+        self.channels = channels.heard(faint) if faint else channels
+        self.sites = self.channels.sites
+        self.places = np.array(self.sites.rates.shape, float)
 
-    def __str__(self) -> str:
-        points = " × ".join(f"{n:,}" for n in self.shape)
-        return f"a grid of {points} points with {self.places.prod():,.0f} detectors"
-
-    def unwatched(self) -> "Operators":
-        """The same particle on the same grid, with no detectors."""
-        model = dataclasses.replace(self.problem.model, detectors=Lattice(1, 0))
-        truncation = Truncation(Problem(model, self.start), self.grid, self.t_max)
-        if self.problem.omega is None:
-            truncation.potential = self.potential
-        return Operators(truncation)
-
-    def require(
-        self, extra: float, what: str, remedy: str = SMALLER, detectors: bool = True
-    ) -> None:
-        """Refuse work that takes `extra` bytes beside the operators, if it cannot fit."""
-        points = np.array(self.shape, float)
-        squares = (points**2).sum() * (self.problem.omega != 0)
-        packets = (6 * points @ self.places + 2 * self.places.prod()) * detectors
-        own = 16 * (100 * points.prod() + 5 * squares + packets)
-        require_memory(own + extra, f"{what} on {self}", remedy)
-
-    @property
-    def potential(self) -> Array:
-        return self.truncation.potential
+    def require(self, extra: float, what: str, remedy: str = SMALLER) -> None:
+        require_operators(self.shape, self.places, extra, what, remedy, self.problem.omega != 0)
 
     @cached_property
-    def space(self) -> Space:
-        return Space(self.axes, self.potential)
-
-    @cached_property
-    def channels(self) -> Channels:
-        return self.problem.detectors._channels(self.space, self.truncation.sites)
-
-    @cached_property
-    def moments(self) -> Moments:
-        edges = self.truncation.edge_weights
-        return Moments(self.axes, self.potential, self.start.origin, edges)
+    def rate(self) -> float:
+        """No state here clicks more often than this."""
+        crowding = self.problem.detectors._crowding(self.problem.dimension)
+        return crowding * float(self.sites.rates.max(initial=0))
 
     @cached_property
     def passage(self) -> float:
         """The longest step in which the fastest packet cannot pass a detector unseen."""
-        if not self.places.prod():
-            return max(self.t_max / 8, 1e-9)
-        sigma, omega = self.problem.detectors.sigma, self.problem.omega
+        problem = self.problem
+        if not self.rate and self.space.residual is None:
+            return problem.t_max or problem.length**2
+        sigma, omega = problem.widths[0] or problem.length, problem.inner_omega
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
-        return _PASSAGE * width / np.abs(box_of(self.grid)[1]).max()
+        return _PASSAGE * width / np.abs(self.space.box[1]).max()
 
-    def on_grid(self, state: Pure) -> Array:
-        psi = state._amplitude([axis.x for axis in self.axes])
-        return psi / np.linalg.norm(psi)
+    @cached_property
+    def interval(self) -> float:
+        """The time between checks of the pressure: nothing can cross an open edge's strip in it."""
+        crossings = [
+            STRIP * np.ptp(basis.box[0]) / np.abs(basis.box[1]).max()
+            for basis in self.space.bases
+            if basis.edges.any()
+        ]
+        return min([self.problem.t_max / _FEWEST_CHECKS or np.inf, *crossings])
 
-    def ket(self, state: Pure) -> Array:
-        """A state in the eigenbasis."""
-        return self.space.enter(self.on_grid(state))
+    def projected(self, state: Pure, shift: Any = 0.0) -> tuple[Array, float]:
+        """The part of a state that the space holds, moved back by `shift`; and the weight left."""
+        points, roots = zip(*(basis.quadrature for basis in self.space.bases))
+        psi = state._amplitude([x + d for x, d in zip(points, np.broadcast_to(shift, len(points)))])
+        for (n, _), root in zip(self.space.numbered, roots):
+            psi = psi * spread(np.asarray(root), n)
+        psi /= np.linalg.norm(psi) or 1
+        for n, basis in self.space.numbered:
+            psi = basis.project(psi, n)
+        held = float(np.linalg.norm(psi))
+        return psi / (held or 1), max(1 - held**2, 0)
 
-    def density_matrix(self) -> Array:
-        """The initial state, on the grid."""
-        rho = np.zeros((self.size, self.size), complex)
-        count = len(self.start.weights)
+    def ket(self, state: Pure, shift: Any = 0.0) -> Array:
+        return self.projected(state, shift)[0]
+
+    def density_matrix(self) -> tuple[Array, float]:
+        """The initial state, and the weight of it that is left out."""
+        start, rho, left = self.problem.start, np.zeros((self.size, self.size), complex), 0.0
+        count = len(start.weights)
         for part in np.array_split(np.arange(count), count // 256 + 1):
-            kets = np.array([self.on_grid(self.start.states[i]).ravel() for i in part])
-            rho += (kets.T * self.start.weights[part]) @ kets.conj()
-        return rho
+            kets, missed = zip(*(self.projected(start.states[i]) for i in part))
+            flat = np.reshape(kets, (len(part), -1))
+            rho += (flat.T * start.weights[part]) @ flat.conj()
+            left += start.weights[part] @ missed
+        return rho, left
 
-    def measure(self, psi: Array) -> Array:
-        """Rows of moments (see `Columns`) for states psi[n, ...] in the eigenbasis."""
-        return self.moments.of_kets(self.space.leave(psi), self.channels.total_rate(psi))
+    def measure(self, psi: Array, rates: Array | float | None = None, edges: bool = True) -> Array:
+        """Rows of moments (see `Columns`) for states psi[n, ...] of any norm."""
+        rows = self.space.measure(psi, self.problem.start.origin, edges)
+        rows[:, self.columns.rate] = self.channels.total_rate(psi) if rates is None else rates
+        return rows
+
+    def matrices_to(self, points: list[Array], roots: list[Any]) -> list[Array]:
+        """For each axis, the matrix from amplitudes here to those on other points."""
+        bases = self.space.bases
+        return [b.at(x) * np.reshape(r, (-1, 1)) for b, x, r in zip(bases, points, roots)]
+
+
+def transformed(matrices: list[Array], rho: Array) -> Array:
+    """U ρ U†, where U is the Kronecker product of one matrix for each axis."""
+    return sandwich(partial(along_each, matrices), rho, tuple(m.shape[1] for m in matrices))

@@ -17,38 +17,56 @@ import scipy.ndimage
 from .._types import Array
 from ..model.functions import evaluate_real, on_mesh
 from ..space.grid import Axis
+from ..space.profile import Pieces
 from .problem import Problem
 
-_MOST_ROUGH_CELLS = {1: 200, 2: 20_000}
+_MOST_ROUGH_CELLS = 20_000  # in the plane, whose jumps are located one by one
+_FAINT_WAVE = 0.002  # of 1 / length²: a lower wave at the grid's limit counts as smooth
+_RESOLVED = 5.7e-4  # `Sampled.unresolved` times the length, at which the errors are about 1e-4
 
 
 class Sampled(NamedTuple):
     values: Array
-    unresolved: float  # the strength ∫|∇u|²/2 dx of the fast part, along the worst line
+    unresolved: float = 0.0  # the strength ∫|∇u|²/2 dx of the fast part, along the worst line
+    worst: Any = None  # where it is strongest
+
+    def error(self, length: float) -> float:
+        """Roughly, for a packet of this width. The strength falls as the third power."""
+        return 1e-4 * (self.unresolved * length / _RESOLVED) ** (5 / 3)
 
 
 def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
     if problem.potential is None:
-        return Sampled(np.zeros([a.points for a in axes]), 0.0)
-    values = on_mesh("potential", problem.potential, [a.x for a in axes])
-    if problem.omega is not None:
-        return Sampled(values, 0.0)
+        return Sampled(np.zeros([a.points for a in axes]))
+    function: Any = problem.potential
+    if problem.inner_omega is not None:
+        return Sampled(on_mesh("potential", function, [a.x for a in axes]))
     ratio = 16 if len(axes) == 1 else 4
     steps = [a.dx / ratio for a in axes]
     lines = [a.low + h * np.arange((a.points - 1) * ratio + 1) for a, h in zip(axes, steps)]
-    fine = on_mesh("potential", problem.potential, lines)
+    # Nothing is on or beyond a wall, so there V is taken from the nearest points inside.
+    inside = [np.clip(x, a + 8 * h, b - 8 * h) for x, h, (a, b) in zip(lines, steps, problem.walls)]
+    coarse = (slice(None, None, ratio),) * len(axes)
+    if len(axes) == 1:
+        pieces = problem.profiles[0].over(*inside[0][[0, -1]])
+        fine = _cell_means(pieces, lines[0], inside[0])
+    else:
+        fine = on_mesh("potential", function, inside)
     roughness = sum(np.abs(_eighth_difference(fine, axis)) for axis in range(len(axes)))
-    # A wave of height 0.004 at the grid's limit makes the first term; rounding, the second.
-    rough = roughness > 0.004 * (np.pi / ratio) ** 8 + 1e-12 * np.abs(fine).max()
+    faint = _FAINT_WAVE / problem.length**2 * (np.pi / ratio) ** 8
+    rough = roughness > faint + 1e-12 * np.abs(fine).max()
+    for axis, (x, own) in enumerate(zip(lines, inside), -len(axes)):
+        near_wall = scipy.ndimage.maximum_filter(x != own, size=2 * ratio)
+        rough &= ~near_wall.reshape(-1, *[1] * (-1 - axis))
     if not np.any(rough):
-        return Sampled(values, 0.0)
-    _average_cells(problem.potential, fine, lines, np.where(rough, roughness, 0))
+        return Sampled(fine[coarse])
+    if len(axes) == 2:
+        _average_cells(function, fine, inside, steps, np.where(rough, roughness, 0))
 
     waves = np.ix_(*(np.pi * np.arange(len(x)) / np.ptp(x) for x in lines))
     squares = np.maximum(sum(wave**2 for wave in waves), 1e-300)
     # Each wave number as a part of the grid's highest.
     speed = reduce(np.maximum, [wave * a.dx / np.pi for wave, a in zip(waves, axes)])
-    coarse = (slice(None, None, ratio),) * len(axes)
     spectrum = scipy.fft.dctn(fine, type=1)
 
     def second_order(part: Array) -> Array:
@@ -65,7 +83,8 @@ def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
 
     fast = second_order(spectrum - slow) * scipy.ndimage.maximum_filter(rough, size=8 * ratio)
     crossings = [np.median(_crossings(fast, a)) * h for a, h in enumerate(steps)]
-    return Sampled(_values(slow)[coarse] - missing, float(max(crossings)))
+    worst = [float(x[i]) for x, i in zip(lines, np.unravel_index(fast.argmax(), fast.shape))]
+    return Sampled(_values(slow)[coarse] - missing, abs(float(max(crossings))), worst)
 
 
 def _values(spectrum: Array) -> Array:
@@ -82,25 +101,42 @@ def _eighth_difference(values: Array, axis: int) -> Array:
     return np.pad(np.diff(values, 8, axis=axis), padding)
 
 
-def _average_cells(
-    potential: Callable[..., Any], fine: Array, lines: list[Array], roughness: Array
-) -> None:
-    """Near a jump, put a weighted mean in place of each value: that locates the jump.
+def _cubic(offsets: Array) -> Array:
+    """The weights of cubic interpolation. A mean with them keeps a smooth stretch's values."""
+    s = np.abs(offsets)
+    return (1 - s) * (2 - s) * np.where(s < 1, (1 + s) / 2, (3 - s) / 6)
 
-    The weights are those of cubic interpolation, so a smooth stretch keeps its values.
-    """
+
+def _cell_means(pieces: Pieces, line: Array, inside: Array) -> Array:
+    """V on the line, with a weighted mean near each narrow piece: that keeps thin features."""
+    values, step = pieces(inside), line[1] - line[0]
+    narrow = pieces.edges[:-1][np.diff(pieces.edges) < step / 2]
+    cells = np.unique(np.floor((narrow - line[0]) / step).astype(int)[:, None] + np.arange(-1, 3))
+    for i in cells[(cells >= 2) & (cells < len(line) - 2)]:
+        if np.array_equal(line[i - 2 : i + 3], inside[i - 2 : i + 3]):
+            x, weights, own = pieces.quadrature(line[i - 2 : i + 3])
+            values[i] = (weights * _cubic((x - line[i]) / step)) @ own / step
+    return values
+
+
+def _average_cells(
+    potential: Callable[..., Any],
+    fine: Array,
+    lines: list[Array],
+    steps: list[float],
+    roughness: Array,
+) -> None:
+    """Near a jump in the plane, put a weighted mean in place of each value: that locates it."""
     nearby = scipy.ndimage.maximum_filter(roughness, size=9)
     jumps = np.where(roughness > 0.25 * nearby, roughness, 0)
-    count = min(int(np.sum(jumps > 1e-3 * jumps.max())), _MOST_ROUGH_CELLS[fine.ndim])
+    count = min(int(np.sum(jumps > 1e-3 * jumps.max())), _MOST_ROUGH_CELLS)
     cells = np.unravel_index(np.argsort(-jumps, axis=None)[:count], fine.shape)
-    n = 4096 if fine.ndim == 1 else 6
-    line = (np.arange(-2 * n, 2 * n) + 0.5) / n
-    offsets = np.array([m.ravel() for m in np.meshgrid(*[line] * fine.ndim)])
-    s = np.abs(offsets)
-    weights = ((1 - s) * (2 - s) * np.where(s < 1, (1 + s) / 2, (3 - s) / 6)).prod(axis=0)
+    line = (np.arange(-12, 12) + 0.5) / 6
+    offsets = np.array([m.ravel() for m in np.meshgrid(line, line)])
+    weights = _cubic(offsets).prod(axis=0)
     points = [
-        np.clip(x[i, None] + (x[1] - x[0]) * o, x[0], x[-1]).ravel()
-        for x, i, o in zip(lines, cells, offsets)
+        np.clip(x[i, None] + step * o, x[0], x[-1]).ravel()
+        for x, step, i, o in zip(lines, steps, cells, offsets)
     ]
     samples = evaluate_real("potential", potential, *points).reshape(count, -1)
     fine[cells] = samples @ weights / weights.sum()

@@ -1,21 +1,60 @@
 """A model, prepared once for a call."""
 
-from functools import cached_property
+import contextlib
+import copy
+from functools import cached_property, partial
 
+import numpy as np
+
+from .. import _checks as check
+from .._limits import ACCURACY, TooLargeError
+from .._types import Array
+from ..channels.sites import Sites
 from ..model import Model
-from ..model.model import trap_frequency
+from ..model.functions import evaluate_real
+from ..model.model import describe
+from ..model.potentials import frequency_of, walls_of
+from ..model.stored import functions_in, is_live
+from ..space.grid import Grid, axes_of, box_of, covering
+from ..space.moments import Columns
+from ..space.profile import BeyondError, Profile
+from .samples import with_stored_functions
 from .start import Start, start_of
+from .user_grid import weight_outside
+
+_LOST = 0.1  # of the accuracy: the most of the initial state that a grid may leave out
+_NEAR = 12  # widths from the start's flight, within which the strongest detector is looked for
+_SPARE = {1: 1.0, 2: 0.0}  # by dimension: of a run's extent, for which rates are kept on each side
 
 
 class Problem:
     """What all below the solvers' door sees in place of the `Model`.
 
-    Each call makes its own, so each sees the user's functions as they are then.
+    Each call makes its own, so each sees the user's functions as they are then. What they give is
+    kept, and `detach` lets go of them. `potential` is the one between the `walls`.
     """
 
-    def __init__(self, model: Model, start: Start | None = None) -> None:
-        self.model, self.dimension, self.omega = model, model.dimension, trap_frequency(model)
-        self.detectors, self.potential = model.detectors, model.potential
+    def __init__(
+        self,
+        model: Model,
+        t_max: float,
+        accuracy: float = ACCURACY,
+        grid: Grid | None = None,
+        start: Start | None = None,
+    ) -> None:
+        self.model, self.t_max, self.accuracy = model, t_max, accuracy
+        self.dimension, self.detectors = model.dimension, model._watching
+        self.walls, self.potential = walls_of(model.potential, self.dimension)
+        self.walled = bool(np.isfinite(self.walls).any())
+        self.inner_omega = frequency_of(self.potential)
+        self.omega = None if self.walled else self.inner_omega  # if H is quadratic
+        self.watched = self.detectors._uniform_rate(self.dimension) != 0
+        self._bounds = self.walls  # the potential is asked for nothing beyond these
+        if grid is not None:
+            self._bounds = np.clip(box_of(grid)[0], self.walls[:, :1], self.walls[:, 1:])
+        self._known: tuple[Array, Sites] | None = None
+        self._missing: type[Exception] | None = None  # what to raise, once it is detached
+        self.columns = Columns(self.dimension)
         if start is not None:
             self.start = start
 
@@ -23,3 +62,99 @@ class Problem:
     def start(self) -> Start:
         """The initial state, resolved into components that call no function of the user's."""
         return start_of(self.model)
+
+    @property
+    def separable(self) -> bool:
+        """Whether H is known to be a sum of one part for each axis."""
+        return self.dimension == 1 or self.inner_omega is not None
+
+    @property
+    def widths(self) -> Array:
+        """A detector's standard deviations in x and in k; zeros if none can click."""
+        return self.detectors._widths * self.watched
+
+    @cached_property
+    def length(self) -> float:
+        """The width of the narrowest packet. Every scale of the numerics derives from it."""
+        return min(self.start.length, self.detectors.sigma if self.watched else np.inf)
+
+    @property
+    def strict(self) -> float:
+        """The relative accuracy. The promise is absolute below 1, and a mean may pass through 0."""
+        return self.accuracy / max(1, self.length, 0.5 / self.length)
+
+    def require_start_on(self, grid: Grid) -> None:
+        for kind, lost in zip(("x", "k"), weight_outside(self.start, axes_of(grid), self.walls)):
+            if lost > _LOST * self.accuracy:
+                held = describe(check.nested(box_of(grid)["xk".index(kind)].squeeze()))
+                raise ValueError(
+                    f"grid must hold the initial state, but {grid} covers {kind} in {held} and "
+                    f"leaves out {lost:.2g} of it; pass grid=None, or at least "
+                    f"{covering(self.start.box(7))}"
+                )
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        """The potential along each axis, if it is `separable`."""
+        function = partial(evaluate_real, "potential", self.potential or np.zeros_like)
+        reach = np.diff(self.start.box(4)[0])[:, 0] / 2
+        return [
+            Profile(function, center, own, self.length, bounds, scan=self.inner_omega is None)
+            for center, own, bounds in zip(self.start.origin[0], reach, self._bounds)
+        ]
+
+    def inside(self, box: Array) -> Array:
+        """The part of a box that lies strictly between the walls."""
+        slack = 1e-7 * self.length * np.array([1, -1])
+        low, high = (self.walls + slack).T
+        return np.array(
+            [np.c_[np.maximum(box[0, :, 0], low), np.minimum(box[0, :, 1], high)], box[1]]
+        )
+
+    def sites(self, box: Array) -> Sites:
+        """The detectors in a box (x or k, axis, low or high)."""
+        box = self.inside(box)
+        if not any(functions_in(self.detectors)):
+            return self.detectors._sites(box)
+        known = box if self._known is None else hull([box, self._known[0]])
+        if self._known is None or not np.array_equal(known, self._known[0]):
+            if self._missing:
+                raise self._missing
+            self._known = known, self.detectors._sites(known)
+        return self._known[1].within(box)
+
+    @cached_property
+    def rate(self) -> float:
+        """No state within the start's flight clicks more often than this."""
+        near = self.start.flight(self.omega or 0, self.t_max, 4)
+        near += _NEAR * self.widths[:, None, None] * [-1, 1]
+        return self.detectors._highest_rate(self.inside(near))
+
+    def detached(
+        self, box: Array, spare: bool, missing: type[Exception] = BeyondError
+    ) -> "Problem":
+        """A copy without the user's functions. With `spare`, it first takes what is around a box.
+
+        A function may read a variable that changes after the call, as in a loop over a parameter.
+        """
+        _ = self.start, self.rate
+        tabulated = is_live(self.potential) and self.separable
+        wide = box + _NEAR * self.widths[:, None, None] * [-1, 1]
+        if spare and tabulated:
+            self.profiles[0].widen(*wide[0, 0])
+        if spare and is_live(self.detectors.gamma):
+            with contextlib.suppress(ValueError, TooLargeError):
+                self.sites(wide)
+                self.sites(wide + _SPARE[self.dimension] * np.diff(wide) * [-1, 1])
+        twin = copy.copy(self)
+        twin.model = with_stored_functions(self.model, covering(self.inside(box)))
+        twin.detectors, twin._missing = twin.model._watching, missing
+        twin.potential = walls_of(twin.model.potential, self.dimension)[1]
+        if tabulated:
+            twin.profiles = [self.profiles[0].detached(missing)]
+        return twin
+
+
+def hull(boxes: "list[Array] | Array") -> Array:
+    """The smallest box (..., low or high) that holds them all."""
+    return np.stack([np.min(boxes, axis=0)[..., 0], np.max(boxes, axis=0)[..., 1]], axis=-1)

@@ -8,10 +8,11 @@ import numpy as np
 from .._types import Array
 from ..model import Model
 from ..model.functions import as_arguments, function_name
+from ..model.potentials import walls_of
 from ..model.stored import StoredFunction, functions_in, map_functions, sampled
 from ..space.grid import Grid, box_of
 
-_SAMPLES = 2048  # of a function of position: 32 kB in a file
+_SAMPLES = 2048  # of a function of position, in one range: 32 kB in a file
 
 
 def with_stored_functions(model: Model, grid: Grid | None) -> Model:
@@ -34,10 +35,12 @@ def _scattered(ranges: Array) -> Array:
 def _points(role: str, owner: Any, model: Model, grid: Grid | None) -> tuple[Array | None, ...]:
     if role == "psi":
         return tuple(_scattered(np.atleast_2d(owner.x_range)))
-    box = box_of(grid) if grid and role != "where" else _near_start(model)
-    if role == "potential":
-        return tuple(_scattered(box[0]))
-    detectors: Any = model.detectors
+    near, walls = _near_start(model), walls_of(model.potential, model.dimension)[0]
+    box = box_of(grid) if grid and role != "where" else near
+    if role == "potential":  # all runs of a model share the points near its start
+        ranges = np.clip([near[0], box[0]], walls[:, :1], walls[:, 1:])
+        return tuple(np.unique(np.hstack([_scattered(own) for own in ranges]), axis=1))
+    detectors: Any = model._watching
     if callable(detectors.gamma):  # only the places are wanted
         detectors = replace(detectors, gamma=1)
     sites = detectors._sites(box, most=200 if model.dimension == 1 else 13)

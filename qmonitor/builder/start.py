@@ -3,18 +3,23 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
 from ..model import Model
+from ..model.mirrored import mirrored
+from ..model.potentials import flow, walls_of
 from ..model.states import Blob, Pure, packets_at
 from ..model.stored import require_functions
-from ..space.eigenbasis import Space
+from ..space.basis import free_basis, walled
 from ..space.grid import axes_of, covering
+from ..space.product import Space
 
+_LOOKED_AT = 200  # components, which stand for the others
+_KINK = 10  # times the error of cutting off its tail: less would take a far larger space
 _DROPPED = 1e-9  # the weight of the least likely first clicks, which are left out
 _ROUNDING = 1e-22  # a squared overlap below this is noise
 _RAREST_SELECTION = 1e-12  # rarer than this, the noise would be 1e-10 of what is kept
@@ -28,6 +33,48 @@ class Start:
     states: list[Pure]
     blobs: list[Blob]
     outcomes: Array | None = None  # of the click at t = 0 that leaves each component
+    walls: Array | None = None
+
+    def between_walls(self, state: Pure) -> Pure:
+        return mirrored(state, self.walls)
+
+    @cached_property
+    def length(self) -> float:
+        """The width of the narrowest component."""
+        return min(state._width for state in self.states[:_LOOKED_AT])
+
+    @cached_property
+    def error(self) -> float:
+        """How well the spread of k is defined, if a component has a kink."""
+        return _KINK * max(state._error for state in self.states[:_LOOKED_AT])
+
+    def box(self, widths: float) -> Array:
+        """(x or k, axis, low or high): the blobs, out to this many of their widths."""
+        return self.flight(0, 0, widths)
+
+    def core(self, widths: float) -> Array:
+        """The same, without the tails that rare components or a kink would add."""
+        if len(self.states) > _LOOKED_AT:
+            return self.box(widths - 1)
+        boxes = np.array([state._core(widths) for state in self.states])
+        return np.stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)], axis=-1)
+
+    def flight(self, omega: float, t_max: float, widths: float) -> Array:
+        """The box that the blobs sweep in a trap of this frequency, which may be 0."""
+        times = np.linspace(0, min(t_max, 2 * np.pi / omega), 65) if omega else np.array([0, t_max])
+        flows, ends = flow(omega, times), []
+        for blob in self.blobs:
+            points = flows[:, None] @ np.stack([blob.x, blob.k], axis=1)
+            spreads = np.linalg.norm(flows * [blob.sigma_x, blob.sigma_k], axis=-1)[
+                :, None, :, None
+            ]
+            own = np.sqrt(max(widths**2 + 2 * np.log(min(blob.weight, 1)), widths**2 / 4))
+            ends += [
+                (points + side * own * spreads).reshape(-1, *points.shape[2:]) for side in (-1, 1)
+            ]
+        return np.stack(
+            [np.concatenate(ends).min(axis=0), np.concatenate(ends).max(axis=0)], axis=-1
+        )
 
     @cached_property
     def origin(self) -> Array:
@@ -46,11 +93,18 @@ class Start:
 
 def start_of(model: Model) -> Start:
     require_functions(model)
-    parts = [(weight, state._resolved()) for weight, state in model.initial._components()]
+    walls = walls_of(model.potential, model.dimension)[0]
+    parts = [(w, mirrored(state._resolved(), walls)) for w, state in model.initial._components()]
     if model.initial._opens_with_click:
-        return _after_click(model, parts)
+        return _after_click(model, parts, walls)
     weights, states = zip(*parts)
-    return Start(np.array(weights), list(states), [b for state in states for b in state._blobs()])
+    return Start(
+        np.array(weights),
+        list(states),
+        [b for state in states for b in state._blobs()],
+        None,
+        walls,
+    )
 
 
 @dataclass(frozen=True)
@@ -65,6 +119,12 @@ class _Filtered(Pure):
     def dimension(self) -> int:
         return len(self.x)
 
+    _obeys_walls: ClassVar[bool] = True
+
+    @property
+    def _width(self) -> float:
+        return 1 / math.hypot(1 / self.state._width, 1 / self.filters.sigma)
+
     def _amplitude(self, axes: list[Array]) -> Array:
         envelopes = (self.filters._profile(line - x) for line, x in zip(np.ix_(*axes), self.x))
         return math.prod(envelopes, start=self.state._amplitude(axes))
@@ -78,9 +138,9 @@ class _Filtered(Pure):
         ]
 
 
-def _after_click(model: Model, parts: list[tuple[float, Pure]]) -> Start:
-    detectors = model.detectors
-    found = [_first_rates(model, state) for _, state in parts]
+def _after_click(model: Model, parts: list[tuple[float, Pure]], walls: Array) -> Start:
+    detectors = model._watching
+    found = [_first_rates(model, state, walls) for _, state in parts]
     outcomes = np.concatenate([outcomes for outcomes, _ in found])
     rates = np.concatenate([weight * rates for (weight, _), (_, rates) in zip(parts, found)])
     owner = np.repeat(np.arange(len(parts)), [len(rates) for _, rates in found])
@@ -107,32 +167,39 @@ def _after_click(model: Model, parts: list[tuple[float, Pure]]) -> Start:
             for i, x in zip(owner[order], outcomes[:, 0])
         ]
         one_each = dict(zip(owner[order], states)).values()
-        return Start(weights, states, [b for s in one_each for b in s._blobs()], outcomes)
+        return Start(weights, states, [b for s in one_each for b in s._blobs()], outcomes, walls)
     sigma_x, sigma_k = detectors._widths
     decades = np.ceil(2 * np.log10(rarer) - 1e-9) / 2  # the rarer a start, the less room it needs
     blobs = [
         Blob(*outline(outcomes[decades == d]), sigma_x, sigma_k, 10**d / 3)
         for d in np.unique(decades)
     ]
-    return Start(weights, packets_at(outcomes, detectors.sigma), blobs, outcomes)
+    states = [mirrored(state, walls) for state in packets_at(outcomes, detectors.sigma)]
+    return Start(weights, states, blobs, outcomes, walls)
 
 
-def _first_rates(model: Model, state: Pure) -> tuple[Array, Array]:
+def _first_rates(model: Model, state: Pure, walls: Array) -> tuple[Array, Array]:
     """The outcomes of the detectors that can click on a state, and their rates."""
-    room = model.detectors._widths[:, None, None] * [-1, 1]
+    room = model._watching._widths[:, None, None] * [-1, 1]
     box = state._box(7) + 5 * room
-    axes = axes_of(covering(box + 6 * room))
-    points, places = np.array([a.points for a in axes], float), model.detectors._count(box)
+    wide = box + 6 * room
+    if np.isfinite(walls).any():
+        wide[1] = np.abs(wide[1]).max(axis=1, keepdims=True) * [-1.5, 1.5]
+    axes = [walled(axis, own) for axis, own in zip(axes_of(covering(wide)), walls)]
+    box[0] = np.clip(
+        box[0], *(walls + 1e-7 * model._watching.sigma * np.array([1, -1])).T[..., None]
+    )
+    points, places = np.array([a.points for a in axes], float), model._watching._count(box)
     require_memory(
         64 * (points.prod() + points @ places + places.prod()),
         f"The first click among {places.prod():.3g} detectors",
         "Widen the spacing.",
     )
-    sites = model.detectors._sites(box)
+    sites = model._watching._sites(box)
     psi = state._amplitude([a.x for a in axes])
-    space = Space(axes, np.zeros(psi.shape))
+    space = Space([free_basis(axis, own) for axis, own in zip(axes, walls)])
     psi = space.enter(psi / np.linalg.norm(psi))
-    rates = model.detectors._channels(space, sites).site_rates(psi).ravel()
+    rates = model._watching._channels(space, sites).site_rates(psi).ravel()
     heard = np.flatnonzero(rates > _ROUNDING * sites.rates.ravel())
     return sites.outcomes(heard), rates[heard]
 

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 from scipy import sparse
 
 from .._display import Table, Tabular
@@ -11,17 +12,17 @@ from .._qutip import as_qobjs
 from .._types import Array
 from ..channels.outcomes import public_outcomes
 from ..model import Model
+from ..space.basis import free_basis
 from ..space.grid import Grid
-from ..space.moments import Columns
-from ..space.observables import observable
-from .edges import choose_grid
-from .operators import SMALLER, Operators
+from ..space.product import Space
+from .observables import observable
 from .problem import Problem
-from .truncation import Truncation
-from .user_grid import checked_grid
+from .truncation import PASS_A_GRID, Truncation
 
 if TYPE_CHECKING:
     from qutip import Qobj
+
+_SUPPORT = 19  # widths, over which a packet is kept in a sparse matrix
 
 
 class System(Tabular):
@@ -38,62 +39,65 @@ class System(Tabular):
 
     def __init__(self, model: Model, t_max: float, grid: Grid) -> None:
         self.model, self.t_max, self.grid = model, t_max, grid
-        self._operators = Operators(Truncation(Problem(model), grid, t_max))
-        self._operators.require(0, "The model")
-        self._operators.truncation.sample_functions()
+
+    @cached_property
+    def _truncation(self) -> Truncation:
+        return Truncation(Problem(self.model, self.t_max, grid=self.grid), self.grid)
 
     @cached_property
     def H(self) -> "Qobj":
         """The Hamiltonian."""
-        return observable("energy", self.grid, self._operators.potential)
+        return observable("energy", self._truncation)
 
     @cached_property
     def c_ops(self) -> list["Qobj"]:
         """The collapse operators of the detectors on the grid, leaving out those of rate 0."""
-        operators = self._operators
-        sigma, filters = self.model.detectors.sigma, not self.model.detectors._resets
-        support = math.prod(min(a.points, 19 * sigma / a.dx + 1) for a in operators.axes)
-        operators.require(
-            20 * operators.places.prod() * (operators.size if filters else support**2),
-            "Listing the collapse operators",
-            "qmonitor's own solvers do not need the list. " + SMALLER,
+        truncation = self._truncation
+        detectors = truncation.problem.detectors
+        support = math.prod(
+            min(a.points, _SUPPORT * detectors.sigma / a.dx + 1) for a in truncation.axes
         )
-        channels = operators.channels
+        truncation.require(
+            20 * truncation.places.prod() * (support**2 if detectors._resets else truncation.size),
+            "Listing the collapse operators",
+            "qmonitor's own solvers do not need the list. " + PASS_A_GRID,
+        )
+        bases = [free_basis(*pair) for pair in zip(truncation.axes, truncation.problem.walls)]
+        channels = detectors._channels(Space(bases), truncation.sites)
         matrices = (sparse.csr_matrix(channels.matrix(i)) for i in channels.sites.active)
-        return as_qobjs(matrices, operators.shape)
+        return as_qobjs(matrices, truncation.shape)
 
     @cached_property
     def sites(self) -> Array:
-        """The outcome of each collapse operator: (x, k), or x alone for filters."""
-        sites = self._operators.truncation.sites
+        """The place of each collapse operator's detector: (x, k), or x alone for filters."""
+        sites = self._truncation.sites
         return public_outcomes(sites.outcomes(sites.active))
 
     @cached_property
     def state0(self) -> "Qobj":
         """The initial state: a ket, or a density matrix if it is mixed."""
-        operators = self._operators
-        if len(operators.start.weights) == 1:
-            return as_qobjs(
-                [operators.on_grid(operators.start.states[0]).ravel()], operators.shape
-            )[0]
-        operators.require(32 * operators.size**2, "The initial density matrix")
-        return as_qobjs([operators.density_matrix()], operators.shape)[0]
+        truncation, start = self._truncation, self._truncation.problem.start
+        if len(start.weights) > 1:
+            size = truncation.size
+            truncation.require(
+                16.0 * size * (2 * size + len(start.weights)), "The initial density matrix"
+            )
+        lines = [axis.x for axis in truncation.axes]
+        kets = np.array([state._amplitude(lines).ravel() for state in start.states])
+        kets /= np.linalg.norm(kets, axis=1, keepdims=True)
+        state = kets[0] if len(kets) == 1 else (kets.T * start.weights) @ kets.conj()
+        return as_qobjs([state], truncation.shape)[0]
 
     @cached_property
     def observables(self) -> dict[str, "Qobj"]:
         """The operators behind a result's `mean`, by the same names."""
-        columns, potential = Columns(self.model.dimension), self._operators.potential
+        columns = self._truncation.problem.columns
         return {
-            name: self.H if name == "energy" else observable(name, self.grid, potential)
+            name: self.H if name == "energy" else observable(name, self._truncation)
             for name in [*columns.coordinates, *columns.others]
         }
 
     def _table(self) -> Table:
         rows = [*self.model._rows(), ["grid", str(self.grid)]]
-        return Table(f"System until t = {self.t_max:g}: {self._operators}", rows)
-
-
-def build(model: Model, t_max: float, grid: Grid | None) -> System:
-    problem = Problem(model)
-    grid = choose_grid(problem, t_max) if grid is None else checked_grid(problem, grid)
-    return System(model, t_max, grid)
+        count = self._truncation.places.prod()
+        return Table(f"System until t = {self.t_max:g}, with {count:,.0f} detectors", rows)

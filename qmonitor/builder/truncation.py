@@ -1,54 +1,72 @@
-"""A problem cut down to a grid: all that the user's functions give there."""
+"""A problem cut down to one grid: the user's, or that of a `System`."""
 
 from functools import cached_property
+
+import numpy as np
 
 from .._types import Array
 from ..channels.sites import Sites
 from ..model.stored import is_live
+from ..space.basis import Basis, Waves, between_walls
 from ..space.grid import Grid, axes_of
+from ..space.product import Space, separate
 from .edges import edge_weights, inner_box
-from .potential import sample_potential
+from .operators import Operators, require_operators
+from .potential import Sampled, sample_potential
 from .problem import Problem
-from .reach import Reach, reach_on
-from .samples import with_stored_functions
+
+PASS_A_GRID = "Shorten the run, lower gamma or the momentum, or pass a smaller grid."
 
 
 class Truncation:
     """It is small, so results keep it and workers are sent it. Everything is made on first use."""
 
-    def __init__(self, problem: Problem, grid: Grid, t_max: float) -> None:
-        self.problem, self.grid, self.t_max = problem, grid, t_max
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.problem, self.grid, self.axes = problem, grid, axes_of(grid)
+        self.shape = tuple(axis.points for axis in self.axes)
+        self.size, self.cell = (
+            int(np.prod(self.shape, dtype=object)),
+            np.prod([a.dx for a in self.axes]),
+        )
 
     @cached_property
-    def potential(self) -> Array:
-        return sample_potential(self.problem, axes_of(self.grid)).values
+    def places(self) -> Array:
+        return self.problem.detectors._count(inner_box(self.problem, self.grid))
+
+    def require(self, extra: float, what: str, remedy: str = PASS_A_GRID) -> None:
+        require_operators(self.shape, self.places, extra, what, remedy, self.problem.omega != 0)
+
+    @cached_property
+    def sampled(self) -> Sampled:
+        return sample_potential(self.problem, self.axes)
 
     @cached_property
     def sites(self) -> Sites:
-        return self.problem.detectors._sites(inner_box(self.problem, self.grid))
+        return self.problem.sites(inner_box(self.problem, self.grid))
 
     @cached_property
     def edge_weights(self) -> list[list[Array]]:
-        return edge_weights(self.problem, self.grid, self.t_max)
+        return edge_weights(self.problem, self.grid)
 
-    @cached_property
-    def reach(self) -> Reach:
-        return reach_on(self.problem, self.grid, self.t_max)
-
-    def sample_functions(self) -> None:
-        """Take from the potential and the rates now what operators on the grid will need."""
+    def detach(self, problem: Problem) -> None:
+        """Take from the user's functions what the grid needs, and go on with a detached problem."""
         if is_live(self.problem.potential):
-            _ = self.potential
+            _ = self.sampled
         if is_live(self.problem.detectors.gamma):
-            _ = self.sites
+            _ = self.sites, self.edge_weights
+        self.problem = problem
 
-    def detach(self) -> None:
-        """Take all that a result may need later from the user's functions, and let go of them.
+    def space(self) -> Space:
+        parts, residual = separate(self.sampled.values)
+        bases: list[Basis] = []
+        for n, (axis, walls, part) in enumerate(zip(self.axes, self.problem.walls, parts)):
+            edges = [kind[n] for kind in self.edge_weights]
+            if np.isfinite(walls).any():
+                bases.append(between_walls(axis, walls, part, edges[0]))
+            else:
+                bases.append(Waves(axis, part, edges=edges))
+        return Space(bases, residual)
 
-        A function may read a variable that changes after the call, as in a loop over a parameter.
-        """
-        problem = self.problem
-        if is_live(problem.potential) or is_live(problem.detectors.gamma):
-            self.sample_functions()
-            _ = self.edge_weights, self.reach
-        self.problem = Problem(with_stored_functions(problem.model, self.grid), problem.start)
+    def operators(self) -> Operators:
+        self.require(0, "The model")
+        return Operators(self.problem, self.space(), self.sites)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..space.eigenbasis import Space
 from ..space.grid import along_each
+from ..space.product import Space
 from .sites import Sites
 
 
@@ -18,6 +18,11 @@ class Channels:
 
     def __init__(self, space: Space, sites: Sites) -> None:
         self.space, self.sites, self.rates = space, sites, sites.rates
+        self.constant: float | None = None if sites.rates.any() else 0.0  # ΣC†C, if it is a number
+
+    def heard(self, faint: float) -> "Channels":
+        """Without the detectors of which the space holds less than `faint`."""
+        return self
 
     def loss(self, psi: Array) -> Array:
         """ΣC†C ψ."""

@@ -3,17 +3,18 @@
 Detectors at one position share an envelope, and only the diagonals of ρ within its reach matter.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._types import Array
-from ..space.grid import Axis
 from .sites import Sites
 
 _REACH = 13  # widths: a product of two envelopes this far apart is below 1e-9
 
 
 class Diagonals:
-    def __init__(self, axis: Axis, sites: Sites, packets: Array, sigma: float) -> None:
+    def __init__(self, axis: Any, sites: Sites, packets: Array, sigma: float) -> None:
         self.size, self.rates = axis.points, sites.rates
         x, k = sites.places[0].T
         _, first, self._column = np.unique(x, return_index=True, return_inverse=True)

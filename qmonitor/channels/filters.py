@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Array
-from ..space.eigenbasis import Space
 from ..space.grid import along_each, sandwich, squared
+from ..space.product import Space
 from .collapse import Channels, dyads, sum_of_dyads
 from .sites import Sites
 
@@ -21,8 +21,8 @@ class Filtering(Channels):
     def __init__(self, space: Space, sites: Sites, profile: Callable[[Array], Array]) -> None:
         super().__init__(space, sites)
         self.envelopes = [
-            profile(axis.x[:, None] - places[:, 0])
-            for axis, places in zip(space.axes, sites.places)
+            profile(basis.x[:, None] - places[:, 0])
+            for basis, places in zip(space.bases, sites.places)
         ]
         self._total = along_each([e**2 for e in self.envelopes], self.rates)  # ΣC†C
 
@@ -36,8 +36,8 @@ class Filtering(Channels):
         return self._rates_of(squared(self.space.leave(psi)))
 
     def mixed_rates(self, rho: Array) -> Array:
-        shape = self.space.shape
-        return self._rates_of(sandwich(self.space.leave, rho, shape).diagonal().real.reshape(shape))
+        on_points = sandwich(self.space.leave, rho, self.space.shape)
+        return self._rates_of(on_points.diagonal().real.reshape(self.space.points))
 
     def _envelope(self, flat: int) -> Array:
         indices = np.unravel_index(flat, self.rates.shape)
@@ -54,13 +54,13 @@ class Filtering(Channels):
     def _factors(self) -> Array:
         """On the grid, every term of the master equation is a product with ρ, entry by entry."""
         first, space = self.envelopes[0], self.space
-        if len(space.shape) == 1:
+        if len(space.points) == 1:
             gain = (first * self.rates) @ first.T
         else:
-            gain = sum_of_dyads([dyads(e) for e in self.envelopes], self.rates, space.shape)
+            gain = sum_of_dyads([dyads(e) for e in self.envelopes], self.rates, space.points)
         own = np.ravel(-self._total / 2 - 1j * (0 if space.residual is None else space.residual))
         return gain + own[:, None] + own.conj()
 
     def _at_rest(self, rho: Array) -> Array:
         on_grid = sandwich(self.space.leave, rho, self.space.shape)
-        return sandwich(self.space.enter, self._factors * on_grid, self.space.shape)
+        return sandwich(self.space.enter, self._factors * on_grid, self.space.points)

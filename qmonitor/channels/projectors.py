@@ -12,14 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Array
-from ..space.eigenbasis import Space
 from ..space.grid import along, along_each, sandwich, squared
-from ..space.overlaps import PACKET_REACH, packet
+from ..space.product import Space
 from .collapse import Channels, dyads, pick, sum_of_dyads
 from .diagonals import Diagonals
 from .sites import Sites
 
-_MANY = 1.5  # detectors for each point, beyond which ρ's diagonals are quicker than ρA
+_MANY = 3.0  # detectors for each point, beyond which ρ's diagonals are quicker than ρA
 _FEW_IN_THE_PLANE = 30  # up to this many, ρA is quicker than a product for each axis
 _LARGE_PLANE = 5000  # points, from which finding where a packet lies pays
 _ROUNDING = 1e-15  # of the largest entry
@@ -31,22 +30,27 @@ class Projectors(Channels):
 
     def __init__(self, space: Space, sites: Sites, sigma: float, constant: float | None) -> None:
         super().__init__(space, sites)
-        self.sigma, self.constant = sigma, constant
+        self.sigma, self.constant = sigma, constant if self.constant is None else self.constant
 
-    def _on_grid(self, number: int) -> Array:
+    def _sampled(self, number: int) -> Array:
         """The packets along one axis, as columns."""
-        line, places = self.space.axes[number].x, self.sites.places[number]
-        (x, column), (k, row) = (np.unique(v, return_inverse=True) for v in places.T)
-        envelopes = packet(line[:, None], x, 0, self.sigma).real
-        envelopes[np.abs(line[:, None] - x) > PACKET_REACH * self.sigma] = 0
-        packets = np.exp(1j * np.outer(line, k))[:, row]
-        packets *= (envelopes / np.linalg.norm(envelopes, axis=0))[:, column]
-        return packets
+        return self.space.bases[number].sampled_packets(self.sites.places[number], self.sigma)
 
     @cached_property
     def packets(self) -> list[Array]:
         """A, one factor for each axis."""
-        return [basis.enter(self._on_grid(n).T).T for n, basis in enumerate(self.space.bases)]
+        return [basis.project(self._sampled(n), -2) for n, basis in enumerate(self.space.bases)]
+
+    @property
+    def held(self) -> list[Array]:
+        """How much of each packet the space holds, along each axis."""
+        return [squared(packets).sum(axis=0) for packets in self.packets]
+
+    def heard(self, faint: float) -> "Projectors":
+        kept = [held > faint for held in self.held]
+        fewer = Projectors(self.space, self.sites.only(kept), self.sigma, self.constant)
+        fewer.packets = [np.ascontiguousarray(a[:, mask]) for a, mask in zip(self.packets, kept)]
+        return fewer
 
     @cached_property
     def _factors(self) -> list[Array] | None:
@@ -77,8 +81,6 @@ class Projectors(Channels):
         return chains
 
     def loss(self, psi: Array) -> Array:
-        if not self.sites.active.size:
-            return np.zeros(psi.shape, complex)
         if self.constant is not None:
             return self.constant * psi
         if self._losses is None:
@@ -146,7 +148,7 @@ class Projectors(Channels):
 
     @cached_property
     def _grid_packets(self) -> list[Array]:
-        return [self._on_grid(n) for n in range(len(self.space.axes))]
+        return [self._sampled(n) for n in range(len(self.space.bases))]
 
     def matrix(self, flat: int) -> Any:
         indices = np.unravel_index(flat, self.rates.shape)
@@ -158,11 +160,13 @@ class Projectors(Channels):
     def _columns(self) -> Array | None:
         """A as one matrix, if the detectors are few."""
         most = _MANY * self.space.size if self.rates.ndim == 1 else _FEW_IN_THE_PLANE
-        return reduce(np.kron, self.packets) if self.rates.size <= most else None
+        first = self.space.bases[0]
+        uneven = self.rates.ndim == 1 and (first.axis is None or np.isfinite(first.walls).any())
+        return reduce(np.kron, self.packets) if uneven or self.rates.size <= most else None
 
     @cached_property
     def _diagonals(self) -> Diagonals:
-        return Diagonals(self.space.axes[0], self.sites, self._on_grid(0), self.sigma)
+        return Diagonals(self.space.bases[0].axis, self.sites, self._sampled(0), self.sigma)
 
     @cached_property
     def _dyads(self) -> list[Array]:
@@ -185,12 +189,12 @@ class Projectors(Channels):
         if self._columns is not None:
             return (self._columns * rates.ravel()) @ self._columns.conj().T
         if len(shape) == 1:
-            return sandwich(self.space.enter, self._diagonals.gain(rates), shape)
+            return sandwich(self.space.enter, self._diagonals.gain(rates), self.space.points)
         return sum_of_dyads(self._dyads, rates, shape)
 
     @cached_property
-    def _change(self) -> Array:
-        return np.empty((self.space.size,) * 2, complex)  # fresh pages would cost a third more
+    def _buffers(self) -> Array:
+        return np.empty((2, self.space.size, self.space.size), complex)  # fresh pages are slow
 
     def lindblad(self, rho: Array, phases: Array) -> Array:
         """For few detectors, loss and gain share one product ρA, and only A is rotated."""
@@ -199,5 +203,8 @@ class Projectors(Channels):
         packets = phases.conj().reshape(-1, 1) * self._columns
         seen = rho @ packets
         half = (packets * np.vecdot(packets.T, seen.T).real - seen) * (self.rates.ravel() / 2)
-        left, right = np.hstack([half, packets]), np.hstack([packets, half])
-        return np.matmul(right.conj(), left.T, out=self._change).T
+        product, change = self._buffers
+        np.matmul(half, packets.conj().T, out=product)
+        np.conjugate(product, out=change)
+        change += product.T
+        return change.T

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -31,9 +32,23 @@ class Sites:
         indices = np.unravel_index(flat, self.rates.shape)
         return np.stack([places[i] for places, i in zip(self.places, indices)], axis=-1)
 
+    def only(self, kept: list[Any]) -> "Sites":
+        """Those at some of each axis's places."""
+        places = [own[mask] for own, mask in zip(self.places, kept)]
+        if not any(self.rates.strides):  # one rate for all
+            rate = self.rates.flat[0] if self.rates.size else 0.0
+            return Sites(places, np.broadcast_to(rate, [len(own) for own in places]))
+        return Sites(places, self.rates[np.ix_(*kept)])
+
+    def within(self, box: Array) -> "Sites":
+        ends = (box[: own.shape[1], n] for n, own in enumerate(self.places))
+        return self.only(
+            [((p >= e[:, 0]) & (p <= e[:, 1])).all(axis=1) for p, e in zip(self.places, ends)]
+        )
+
     def find(self, outcomes: Array, slack: Array | float = 1e-12) -> Array:
         """The flat index of the detector at each outcome, or −1. `slack` may differ for x and k."""
-        if not self.rates.size:
+        if not (self.rates.size and len(outcomes)):
             return np.full(len(outcomes), -1)
         indices, close = [], np.ones(len(outcomes), bool)
         for places, column in zip(self.places, np.moveaxis(outcomes, -1, 0)):

@@ -22,7 +22,9 @@ BROKEN_PIPE = 141  # what a shell reports of a program that SIGPIPE ends
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(allow_abbrev=False, **kwargs)
-        self._negative_number_matcher = re.compile(r"^-\.?\d")  # so that -1e3 is not an option
+        self._negative_number_matcher = re.compile(
+            r"^-(\.?\d|inf$)"
+        )  # so that -1e3 is not an option
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -29,7 +29,7 @@ def add_to(commands: Any) -> None:
     add(
         "--engine",
         nargs="+",
-        choices=["qutip", "renewal"],
+        choices=["qutip", "renewal", "auto"],
         default=["qutip"],
         help="one engine for both runs, or one for each: `--engine qutip renewal` (default: qutip)",
     )
@@ -40,6 +40,7 @@ def add_to(commands: Any) -> None:
         default=["mesolve", "mcsolve"],
         help="the solver of each run (default: mesolve mcsolve)",
     )
+    add("--accuracy", type=float, default=1e-4, help="from 1e-6 to 0.1 (default: 1e-4)")
     add("--workers", type=int, metavar="N", help="processes (default: all cores, for a long run)")
     add("--alpha", type=float, default=0.01, help="the chance of a false alarm (default: 0.01)")
     add(
@@ -81,7 +82,11 @@ def run(options: argparse.Namespace) -> int:
 
 def _solve(options: argparse.Namespace, model: qm.Model, which: int) -> Any:
     times = np.linspace(0, options.t_max, options.times)
-    shared = {"engine": (2 * options.engine)[which], "progress": sys.stderr.isatty()}
+    shared = {
+        "engine": (2 * options.engine)[which],
+        "progress": sys.stderr.isatty(),
+        "accuracy": options.accuracy,
+    }
     if options.solvers[which] == "mesolve":
         return qm.mesolve(model, times, **shared)
     seed = options.seed + (

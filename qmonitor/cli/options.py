@@ -28,6 +28,8 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add("--x", "--x0", type=float, default=0, help="the packet's position (default: 0)")
     add("--k", "--k0", type=float, default=5, help="the packet's momentum (default: 5)")
     add("--omega", type=float, help="the frequency of a harmonic trap (default: none)")
+    add("--box", type=float, nargs=2, metavar=("LOW", "HIGH"), help="hard walls; either may be inf")
+    add("--unwatched", action="store_true", help="no detectors at all")
 
 
 def model_from(options: argparse.Namespace) -> qm.Model:
@@ -40,7 +42,10 @@ def model_from(options: argparse.Namespace) -> qm.Model:
         else qm.Lattice(options.spacing, gamma, options.sigma)
     )
     trap = None if options.omega is None else qm.Harmonic(options.omega)
-    return qm.Model(detectors, qm.Gaussian(options.x, options.k), trap)
+    potential = trap if options.box is None else qm.Box(options.box, trap)
+    return qm.Model(
+        None if options.unwatched else detectors, qm.Gaussian(options.x, options.k), potential
+    )
 
 
 def number(text: str) -> float:

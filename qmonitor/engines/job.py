@@ -1,5 +1,7 @@
 """What the engines are asked, and what they answer."""
 
+import copy
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,14 +9,18 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._limits import require_memory
 from .._types import Array
 from ..builder.edges import watch_times
-from ..builder.operators import Operators
+from ..builder.extent import shown_grid
+from ..builder.ladder import Ladder
 from ..builder.problem import Problem
-from ..builder.reach import Reach
+from ..builder.spaces import Spaces
 from ..builder.truncation import Truncation
-from ..space.grid import Grid
+from ..model.stored import functions_in
+from ..space.grid import Grid, axes_of, box_of
 from ..space.moments import Columns
+from ..space.profile import BeyondError, NotSentError
 
 Progress = Callable[[float], None]  # told the fraction that is done
 
@@ -27,36 +33,30 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-@dataclass(frozen=True, eq=False)
 class Job:
-    """One run. It is small: this is all that a worker is sent."""
+    """One run. It is small: this is all that a worker is sent, and all that a result keeps.
 
-    engine: str
-    truncation: Truncation
-    times: Array
-    on_grid: bool  # False if the engine needs no box, and the grid only shows the densities
-    store_states: bool = False
+    With `on_grid` it runs on the grid. Otherwise it finds its own spaces, and the grid, which is
+    chosen once the run is over, only shows the densities.
+    """
 
-    @property
-    def problem(self) -> Problem:
-        return self.truncation.problem
-
-    @property
-    def grid(self) -> Grid:
-        return self.truncation.grid
-
-    @property
-    def t_max(self) -> float:
-        return float(self.times[-1])
-
-    @property
-    def columns(self) -> Columns:
-        return Columns(self.problem.dimension)
+    def __init__(
+        self,
+        engine: str,
+        problem: Problem,
+        times: Array,
+        grid: Grid | None = None,
+        on_grid: bool = False,
+        store_states: bool = False,
+    ) -> None:
+        self.engine, self.problem, self.times, self.grid = engine, problem, times, grid
+        self.t_max, self.on_grid, self.store_states = float(times[-1]), on_grid, store_states
+        self.columns = Columns(problem.dimension)
 
     @cached_property
     def watched(self) -> Array:
         """The times at which moments are taken."""
-        return watch_times(self.grid, self.times) if self.on_grid else self.times
+        return watch_times(self.shown, self.times) if self.on_grid else self.times
 
     @cached_property
     def reported(self) -> Array:
@@ -64,11 +64,64 @@ class Job:
         return np.searchsorted(self.watched, self.times)
 
     @property
-    def reach(self) -> Reach:
-        return self.truncation.reach
+    def shown(self) -> Grid:
+        assert self.grid is not None
+        return self.grid
 
-    def operators(self) -> Operators:
-        return Operators(self.truncation)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.points for axis in axes_of(self.shown))
+
+    @property
+    def cell(self) -> float:
+        return math.prod(axis.dx for axis in axes_of(self.shown))
+
+    @cached_property
+    def truncation(self) -> Truncation:
+        return Truncation(self.problem, self.shown)
+
+    def spaces(self, shared: bool = True, slope: bool = False) -> Spaces:
+        return (
+            Spaces(self.problem, self.truncation)
+            if self.on_grid
+            else Ladder(self.problem, shared, slope)
+        )
+
+    def show_on(self, rows: Array, extent: Array | None, outcomes: Array | None = None) -> None:
+        """Choose the grid, if there is none yet."""
+        if self.grid is None:
+            self.grid = shown_grid(self.problem, self.times, rows, extent, outcomes)
+
+    def require_shown(self, states: bool) -> None:
+        size, count = math.prod(self.shape), len(self.times)
+        require_memory(
+            (24.0 * count + 1600) * size + 16.0 * states * size**2 * (count + 6),
+            f"The {'states' if states else 'density'} at {count:,} times on {self.shown}",
+            "The means, spreads and rate need less. Take fewer times, or shorten the run.",
+        )
+
+    def detach(self, missing: type[Exception] = BeyondError) -> None:
+        """Let go of the user's functions, but keep what the run and its replays need of them."""
+        problem = self.problem
+        box = box_of(self.grid) if self.grid else problem.start.box(4)
+        self.problem = problem.detached(box, not self.on_grid, missing)
+        if self.on_grid:
+            self.truncation = (
+                copy.copy(self.truncation)
+                if "truncation" in vars(self)
+                else Truncation(problem, self.shown)
+            )
+            self.truncation.detach(self.problem)
+        else:
+            vars(self).pop("truncation", None)
+
+    def for_workers(self) -> "Job":
+        """A detached copy, with what the first spaces need of the user's functions."""
+        if not self.on_grid and any(functions_in(self.problem.model)):
+            self.spaces().hold(self.problem.start.states[0])
+        twin = copy.copy(self)
+        twin.detach(NotSentError)
+        return twin
 
 
 @dataclass(frozen=True)
@@ -93,9 +146,14 @@ class Batch:
     counts: Array  # for each trajectory, the number of its clicks
     t: Array
     outcomes: Array  # (click, x or k, axis)
-    density: Any = None  # or None, if it is left to be rebuilt from the record
-    states: Array | None = None
+    extent: Array | None = None  # the box of the spaces that were used, if any were
     qutip: Any = None
+
+
+def summed(rows: Array, columns: Columns) -> tuple[Array, Array, Array]:
+    """A batch's sums, from rows (trajectory, time, column)."""
+    products = rows[..., columns.first] * rows[..., columns.second]
+    return rows.sum(axis=0), (rows**2).sum(axis=0), products.sum(axis=0)
 
 
 Span = tuple[int, int]  # the first trajectory of a batch, and the first of the next

@@ -1,81 +1,124 @@
-"""Rebuilding a trajectory's states from its clicks."""
+"""Rebuilding states from clicks: one trajectory, or the density of a whole sample."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._limits import require_memory
 from .._types import Array
-from ..builder.no_click import NoClick, Orbit
-from ..builder.operators import SMALLER, Operators
-from ..builder.truncation import Truncation
+from ..builder.no_click import Orbit
 from ..model import Model
-from ..model.states import Pure, packets_at
+from ..model.states import packets_at
 from ..results import Clicks, Trajectory
 from ..results.clicks import outcomes_of
 from ..space.grid import squared
-from .job import Job
+from . import renewal
+from .job import Batch, Job, summed
 from .renewal.closed_form.poisson import ClosedForm
+from .renewal.core import mixtures
+
+Record = tuple[Array, Array, Array, Array]  # components, counts, t, outcomes, as in a `Batch`
 
 
 class Replay:
-    """Keeps the operators from one trajectory to the next."""
+    """Keeps the spaces from one trajectory to the next."""
 
-    def __init__(self, model: Model, truncation: Truncation) -> None:
-        self.model, self.truncation, self.grid = model, truncation, truncation.grid
+    def __init__(self, model: Model, job: Job) -> None:
+        self.model, self.job = model, job
 
     def __reduce__(self) -> tuple:
-        return Replay, (self.model, self.truncation)
+        return Replay, (self.model, self.job)
 
     @cached_property
     def _closed_form(self) -> ClosedForm | None:
-        job = Job("renewal", self.truncation, np.array([self.truncation.t_max]), on_grid=False)
-        served = job.problem.detectors._resets and ClosedForm.serves(job.problem)
-        return ClosedForm(job) if served else None
+        problem = self.job.problem
+        served = self.job.grid and problem.detectors._resets and ClosedForm.serves(problem)
+        return ClosedForm(self.job) if served else None
 
     @cached_property
-    def _operators(self) -> Operators:
-        return Operators(self.truncation)
+    def _spaces(self) -> Any:
+        spaces = self.job.spaces()
+        spaces.exact = True
+        return spaces
 
-    @cached_property
-    def _evolution(self) -> NoClick:
-        return NoClick(self._operators, self.truncation.reach.total_rate, uses=5)
-
-    def _orbit(self, state: Pure) -> Orbit:
-        if self._closed_form:
-            return self._closed_form.orbit(state)
-        return self._evolution.orbit(self._operators.ket(state))
-
-    def __call__(self, component: int, clicks: Clicks, times: Array) -> Trajectory:
-        operators, dense = self._operators, self._closed_form
-        operators.require(
-            100.0 * len(times) * operators.size + (0 if dense else self._evolution.footprint),
-            "The trajectory",
-            f"Take fewer times; its clicks are in the result's record. {SMALLER}",
-            detectors=not dense,
-        )
-        later = clicks.t > 0
-        begins, outcomes = np.append(0, clicks.t[later]), outcomes_of(clicks)[later]
+    def _orbits(self, component: int, t: Array, outcomes: Array, times: Array) -> Iterator[Any]:
+        """For each wait that covers some of the times: its start, those, and how long it lasted."""
+        problem, spaces, begins = self.job.problem, self._spaces, np.append(0, t)
         firsts = np.append(times.searchsorted(begins), len(times))
-        kets = np.empty((len(times), *operators.shape), complex)
-        filters = not self.model.detectors._resets and len(outcomes) > 0
-        orbit = self._orbit(operators.start.states[component])
+        state: Any = problem.start.states[component]
         for n, begin in enumerate(begins):
             part = slice(firsts[n], firsts[n + 1])
-            if n and filters:  # a filter keeps something of the state before it
+            if n and not problem.detectors._resets:  # a filter keeps something of what was before
+                orbit = Orbit(spaces, state)
                 before = orbit(np.array([begin - begins[n - 1]]))[0]
-                site = operators.channels.sites.find(outcomes[n - 1 : n])[0]
-                orbit = self._evolution.orbit(operators.channels.collapse(before, site))
+                state = spaces.clicked(
+                    orbit.place, before, spaces.find(orbit.place, outcomes[n - 1])
+                )
             elif n and part.stop > part.start:
-                orbit = self._orbit(packets_at(outcomes[n - 1 : n], self.model.detectors.sigma)[0])
+                state = packets_at(outcomes[n - 1 : n], problem.detectors.sigma)[0]
             if part.stop > part.start:
-                kets[part] = orbit(times[part] - begin)
-        kets /= np.sqrt(squared(kets).sum(axis=tuple(range(1, kets.ndim)), keepdims=True))
+                yield state, part, times[part] - begin
 
-        columns, origin = operators.moments.columns, operators.start.origin
-        rates = dense.rate if dense else operators.channels.total_rate(kets)
-        kets = kets if dense else operators.space.leave(kets)
-        rows = operators.moments.of_kets(kets, rates)
-        mean, std = columns.means(rows, origin), columns.spreads(rows)
-        return Trajectory(
-            times, self.model, self.grid, mean, std, rows[:, columns.rate], clicks, kets
+    def _follow(
+        self, component: int, t: Array, outcomes: Array, times: Array, shown: bool = True
+    ) -> tuple[Array, Array]:
+        """The rows, and the kets on the grid."""
+        job, rows = self.job, np.empty((len(times), self.job.columns.width))
+        kets = np.empty((len(times), *job.shape) if shown else 0, complex)
+        for state, part, waits in self._orbits(component, t, outcomes, times):
+            if self._closed_form:
+                kets[part] = _normalised(self._closed_form.orbit(state)(waits))
+                rows[part] = self._closed_form.measure(kets[part])
+                continue
+            orbit = Orbit(self._spaces, state)
+            psi = _normalised(orbit(waits))
+            rows[part] = self._spaces.measure(orbit.place, psi)
+            if shown:
+                kets[part] = self._spaces.show(orbit.place, psi, job.grid)
+        return rows, kets
+
+    def __call__(self, component: int, clicks: Clicks, times: Array) -> Trajectory:
+        job, later = self.job, clicks.t > 0
+        require_memory(
+            (100.0 * len(times) + 1600) * np.prod(job.shape, dtype=float),
+            f"The trajectory at {len(times):,} times on {job.grid}",
+            "Take fewer times; its clicks are in the result's record.",
         )
+        rows, kets = self._follow(component, clicks.t[later], outcomes_of(clicks)[later], times)
+        mean, std = job.columns.means(rows, job.problem.start.origin), job.columns.spreads(rows)
+        rate = rows[:, job.columns.rate]
+        return Trajectory(times, self.model, job.shown, mean, std, rate, clicks, kets)
+
+    def _each(self, record: Record, times: Array, shown: bool) -> Iterator[tuple[Array, Array]]:
+        components, counts, t, outcomes = record
+        for component, stop, count in zip(components, np.cumsum(counts), counts):
+            own = slice(stop - count, stop)
+            yield self._follow(component, t[own], outcomes[own], times, shown)
+
+    def mixture(self, record: Record, states: bool) -> Array:
+        """The sample's density, or its states."""
+        job, count = self.job, len(self.job.times)
+        if job.problem.detectors._resets:
+            return renewal.mixture_of(job, record, states)
+        parts = (
+            (kets[part], mixtures.one_hot(part, count, np.ones(len(part))))
+            for _, kets in self._each(record, job.times, True)
+            for part in np.array_split(np.arange(count), count // 64 + 1)
+        )
+        return mixtures.add_up(job, parts, states) / len(record[0])
+
+    def batch(self, record: Record) -> Batch:
+        """The sums for a record that has none."""
+        rows = (
+            own[None] for own, _ in self._each(record, self.job.watched, bool(self._closed_form))
+        )
+        totals: Any = [0.0, 0.0, 0.0]
+        for own in rows:
+            totals = [a + b for a, b in zip(totals, summed(own, self.job.columns))]
+        return Batch(*[*totals, *record, self._spaces.extent])
+
+
+def _normalised(psi: Array) -> Array:
+    return psi / np.sqrt(squared(psi).sum(axis=tuple(range(1, psi.ndim)), keepdims=True))

@@ -4,13 +4,14 @@ from .combined import AfterFirstClick, Mixture, Superposition
 from .detectors import Detectors
 from .lattices import Cutoff, Filters, Lattice
 from .model import Model
-from .potentials import Harmonic
+from .potentials import Box, Harmonic
 from .states import SIGMA, Gaussian, Vortex
 from .wavefunction import Wavefunction
 
 __all__ = [
     "SIGMA",
     "AfterFirstClick",
+    "Box",
     "Cutoff",
     "Detectors",
     "Filters",

@@ -57,6 +57,18 @@ class Superposition(Pure):
         same = all(a is b for a, b in zip(states, self.states))
         return self if same else Superposition(states, self.amplitudes)
 
+    @property
+    def _width(self) -> float:
+        return min(state._width for state in self.states)
+
+    @property
+    def _error(self) -> float:  # type: ignore[override]
+        return max(state._error for state in self.states)
+
+    def _core(self, widths: float) -> Array:
+        boxes = np.array([state._core(widths) for _, state in self._terms()])
+        return np.stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)], axis=-1)
+
     def _terms(self) -> list[tuple[complex, Pure]]:
         return [term for term in zip(vars(self)["_shares"], self.states) if term[0]]
 

@@ -1,6 +1,7 @@
 """What every set of detectors answers, and detectors at a list of sites."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,8 +12,10 @@ from .._types import Array
 from ..channels.collapse import Channels
 from ..channels.projectors import Projectors
 from ..channels.sites import Sites
-from ..space.eigenbasis import Space
+from ..space.product import Space
 from .states import SIGMA
+
+_SURVEYED = {1: 201, 2: 15}  # by dimension: values of a coordinate, among which a rate peaks
 
 
 class DetectorSet:
@@ -41,6 +44,28 @@ class DetectorSet:
     def _periodic(self) -> bool:
         """Whether a shift by Dx leaves them as they are."""
         return False
+
+    @property
+    def _listed_positions(self) -> Array:
+        """(n, axis), of those that were placed one by one."""
+        return np.zeros((0, 1))
+
+    def _snapped(self, outcomes: Array) -> Array:
+        """Outcomes that were moved by whole cells, without the rounding that this brought."""
+        return outcomes
+
+    def _order(self, outcomes: Array) -> Array:
+        """The indices that put outcomes in the detectors' own order."""
+        return np.lexsort(outcomes.mT.reshape(len(outcomes), 2 * outcomes.shape[2]).T[::-1])
+
+    def _crowding(self, dimension: int) -> float:
+        """How many times faster than the strongest detector alone any state can click."""
+        raise NotImplementedError
+
+    def _highest_rate(self, box: Array) -> float:
+        """A bound on the rate of clicks in a box."""
+        most = _SURVEYED[box.shape[1]]
+        return self._crowding(box.shape[1]) * float(self._sites(box, most).rates.max(initial=0))
 
     def _extent(self, dimension: int) -> Array:
         """The box that holds every site."""
@@ -125,6 +150,30 @@ class Detectors(DetectorSet):
     @property
     def _dimension(self) -> int:
         return np.ndim(self.sites[0])
+
+    @property
+    def _listed_positions(self) -> Array:
+        return self._listed()[0][:, 0]
+
+    def _order(self, outcomes: Array) -> Array:
+        return np.argsort(self._sites(self._extent(0)).find(outcomes))
+
+    @cached_property
+    def _total_rate(self) -> float:
+        """Gershgorin's bound on ΣC†C."""
+        sites, gamma = self._listed()
+        scaled = (sites / self._widths[:, None]).reshape(len(sites), -1)
+        tree = KDTree(scaled)
+        return max(
+            float(np.exp(-((scaled[near] - site) ** 2).sum(axis=1) / 8) @ gamma[near])
+            for site, near in zip(scaled, map(partial(tree.query_ball_point, r=10), scaled))
+        )
+
+    def _crowding(self, dimension: int) -> float:
+        return self._total_rate / (np.max(self.gamma) or 1)
+
+    def _highest_rate(self, box: Array) -> float:
+        return self._total_rate
 
     def _extent(self, dimension: int) -> Array:
         sites = self._listed()[0]

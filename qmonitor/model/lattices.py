@@ -12,8 +12,8 @@ from .._types import Array, Point, Ranges
 from ..channels.collapse import Channels
 from ..channels.filters import Filtering
 from ..channels.sites import Sites
-from ..space.eigenbasis import Space
 from ..space.overlaps import packet
+from ..space.product import Space
 from .detectors import DetectorSet
 from .functions import as_points, evaluate_real
 from .states import SIGMA
@@ -73,6 +73,10 @@ class _Regular(DetectorSet):
     def _extent(self, dimension: int) -> Array:
         ranges = (r or (-np.inf, np.inf) for r in self._ranges)
         return np.array([np.broadcast_to(r, (dimension, 2)) for r in ranges])
+
+    def _snapped(self, outcomes: Array) -> Array:
+        steps = self._spacings[:, None]
+        return np.round(outcomes / steps) * steps + 0.0
 
     def _indices(self, box: Array) -> Array:
         """The box of the sites' whole numbers."""
@@ -162,6 +166,13 @@ class Lattice(_Regular):
         rates[inside] = self._rates_at(found[inside, :1], found[inside, 1:])
         return found, rates, steps / 4
 
+    def _crowding(self, dimension: int) -> float:
+        """The best state beats a packet on a site by the overlap of neighbours."""
+        steps = self._spacings / self._widths
+        lines = np.diff(self._extent(dimension))[..., 0] / self._spacings[:, None] + 1
+        on_site = np.minimum([[_theta(step)] for step in steps], lines).prod()
+        return float(on_site * min((1 + 4 * np.exp(-(steps**2) / 8)).prod(), 1.5) ** dimension)
+
     def _uniform_rate(self, dimension: int) -> float | None:
         """Γ = 2πγ / (Dx Dk) for each axis, if the lattice is dense and endless."""
         ripple = 2 * np.exp(-2 * (np.pi * self._widths / self._spacings) ** 2)
@@ -218,8 +229,21 @@ class Filters(_Regular):
             np.minimum(np.abs(distance), _FILTER_REACH * self.sigma), 0, 0, self.sigma
         ).real
 
+    def _crowding(self, dimension: int) -> float:
+        reach = int(min(_FILTER_REACH * self.sigma / self.spacing, 1e6)) + 1
+        return float(
+            (self._profile(self.spacing * np.arange(-reach, reach + 1)) ** 2).sum() ** dimension
+        )
+
     def _channels(self, space: Space, sites: Sites) -> Channels:
         return Filtering(space, sites, self._profile)
+
+
+def _theta(step: float) -> float:
+    """The sum of a packet's squared overlaps with a line of detectors, `step` widths apart."""
+    if step < 1:
+        return 2 * np.sqrt(np.pi) / step
+    return float(np.exp(-((np.arange(-15, 16) * step) ** 2) / 4).sum())
 
 
 def _site_range(name: str, value: Any, spacing: float) -> Ranges | None:

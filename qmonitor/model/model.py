@@ -4,13 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _checks as check
 from .._display import Table
+from .._limits import ACCURACY
 from .detectors import DetectorSet
 from .functions import function_name
-from .potentials import Harmonic
+from .lattices import Lattice
+from .potentials import Box, Harmonic, check_potential, walls_of
 from .states import SIGMA, State
-from .stored import StoredFunction, is_part
+from .stored import StoredFunction, functions_in, is_part
 
 if TYPE_CHECKING:
     from ..builder import Grid, System
@@ -26,46 +30,71 @@ class Model:
     A model is frozen; `dataclasses.replace` gives a variant.
 
     Args:
-        detectors: A `Lattice`, `Detectors` or `Filters`.
+        detectors: A `Lattice`, `Detectors` or `Filters`; or None, for the unwatched control.
         initial: The state at t = 0. It sets the dimension.
-        potential: None, `Harmonic`, or a real function of x (of x and y in two dimensions).
+        potential: None, `Harmonic`, a `Box`, or a real function of x (of x and y in the plane).
     """
 
-    detectors: DetectorSet
+    detectors: DetectorSet | None
     initial: State
     potential: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        check.instance("detectors", self.detectors, DetectorSet, "a Lattice, Detectors or Filters")
+        kinds = "a Lattice, Detectors, Filters or None"
+        check.instance("detectors", self.detectors, DetectorSet | None, kinds)
         check.instance("initial", self.initial, State, "a state such as Gaussian(x=0, k=5)")
-        potential = self.potential
-        if potential is not None and (isinstance(potential, type) or not callable(potential)):
-            raise TypeError(
-                "potential must be None, Harmonic(omega) or a function of position, "
-                f"got {check.brief(potential)}"
-            )
-        own = self.detectors._dimension
+        check_potential(self.potential, "None, Harmonic(omega), a Box or a function of position")
+        own = self._watching._dimension
         if own not in (None, self.dimension):
             raise ValueError(
                 f"detectors and initial must have the same dimension, got {own}D detectors and a "
                 f"{self.dimension}D state; in 2D every position and momentum is a pair"
             )
+        self._require_inside()
 
     @property
     def dimension(self) -> int:
         """1 or 2."""
         return self.initial.dimension
 
-    def build(self, t_max: float, grid: "Grid | None" = None) -> "System":
+    @property
+    def _watching(self) -> DetectorSet:
+        """The detectors; for none, a set that never clicks."""
+        return self.detectors or Lattice(1, 0)
+
+    def _require_inside(self) -> None:
+        if isinstance(self.potential, Box) and np.ndim(self.potential.x_range) > self.dimension:
+            raise ValueError(
+                "potential and initial must have the same dimension, got a 2D Box and a 1D state"
+            )
+        walls = walls_of(self.potential, self.dimension)[0]
+        if np.isinf(walls).all() or any(
+            isinstance(f, StoredFunction) for f in functions_in(self.initial)
+        ):
+            return
+        places = {"initial": [s._box(0)[0].mean(axis=1) for _, s in self.initial._components()]}
+        places["detectors"] = list(self._watching._listed_positions)
+        for name, each in places.items():
+            for x in (x for x in each if np.any((x <= walls[:, 0]) | (x >= walls[:, 1]))):
+                ends, at = (describe(check.nested(v.squeeze())) for v in (walls, x))
+                raise ValueError(
+                    f"{name} must stand strictly between the walls {ends}, got one at x={at}; "
+                    "move it, or widen the Box"
+                )
+
+    def build(
+        self, t_max: float, grid: "Grid | None" = None, *, accuracy: float = ACCURACY
+    ) -> "System":
         """The model as QuTiP operators.
 
         Args:
             t_max: The last time that the operators must serve.
-            grid: A `Grid`. By default the builder picks one.
+            grid: A `Grid`. By default one is found, by solving the model until `t_max`.
+            accuracy: That of `mesolve`, which the grid that is found must allow.
         """
-        from ..builder import build  # the one import that runs against the grain
+        from ..solve.pilot import build  # the one import that runs against the grain
 
-        return build(self, check.non_negative("t_max", t_max), grid)
+        return build(self, check.non_negative("t_max", t_max), grid, accuracy)
 
     def _rows(self) -> list[list[str]]:
         return [[f.name, describe(getattr(self, f.name))] for f in fields(self)]
@@ -80,22 +109,19 @@ class Model:
         return self._table().html()
 
 
-def trap_frequency(model: Model) -> float | None:
-    """ω of a quadratic potential (0 for none), or None for any other."""
-    if model.potential is None:
-        return 0.0
-    return model.potential.omega if isinstance(model.potential, Harmonic) else None
-
-
 def parameters(model: Model) -> dict[str, float]:
     """The numbers in a model that a fit can vary."""
-    trap = {"omega": model.potential.omega} if isinstance(model.potential, Harmonic) else {}
-    return model.detectors._parameters() | trap
+    inner = walls_of(model.potential, model.dimension)[1]
+    trap = {"omega": inner.omega} if isinstance(inner, Harmonic) else {}
+    return ({} if model.detectors is None else model.detectors._parameters()) | trap
 
 
 def with_parameters(model: Model, values: dict[str, float]) -> Model:
-    potential = Harmonic(values["omega"]) if "omega" in values else model.potential
-    return Model(model.detectors._with(values), model.initial, potential)
+    potential: Any = model.potential
+    if "omega" in values:
+        trap = Harmonic(values["omega"])
+        potential = Box(potential.x_range, trap) if isinstance(potential, Box) else trap
+    return Model(model._watching._with(values), model.initial, potential)
 
 
 def describe(part: Any) -> str:

@@ -46,6 +46,17 @@ class Pure(State):
     """A state with a wavefunction."""
 
     _packet_width: ClassVar[Any] = None  # sigma, if it is a Gaussian packet
+    _obeys_walls: ClassVar[bool] = False  # whether it vanishes on them already
+    _error: ClassVar[float] = 0.0  # of its spread in k, if a kink's tail had to be cut off
+
+    @property
+    def _width(self) -> float:
+        """The finest detail in it: the sigma of a packet with its spread in k."""
+        return min(0.5 / blob.sigma_k for blob in self._blobs())
+
+    def _core(self, widths: float) -> Array:
+        """`_box`, without a kink's long tail in k."""
+        return self._box(widths)
 
     def _components(self) -> "list[tuple[float, Pure]]":
         return [(1.0, self)]

@@ -42,17 +42,25 @@ class StoredFunction:
         if not callable(other):
             return NotImplemented
         if isinstance(other, StoredFunction):
-            same_points = all(map(np.array_equal, self.arguments, other.arguments))
-            if not same_points or self.values.shape != other.values.shape:
+            own, theirs = _shared(self.arguments, other.arguments)
+            mine, values = self.values[own], other.values[theirs]
+            if not len(own) and len(self.values) + len(other.values):
                 return False
-            values = other.values
         else:
-            values = sampled(other, self.arguments)
+            mine, values = self.values, sampled(other, self.arguments)
         floor = 1e-14 * np.nanmax(np.abs(self.values), initial=0)
-        return bool(np.allclose(values, self.values, rtol=1e-11, atol=floor, equal_nan=True))
+        return bool(np.allclose(values, mine, rtol=1e-11, atol=floor, equal_nan=True))
 
     def __hash__(self) -> int:
         return hash(self.role)
+
+
+def _shared(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[list[int], list[int]]:
+    """The indices of the points at which both were sampled."""
+    points = [np.vstack([a for a in own if a is not None]).T for own in (one, other)]
+    places = {point.tobytes(): i for i, point in enumerate(points[1])}
+    own = [i for i, point in enumerate(points[0]) if point.tobytes() in places]
+    return own, [places[points[0][i].tobytes()] for i in own]
 
 
 def sampled(function: Callable[..., Any], arguments: tuple[Array | None, ...]) -> Array:

@@ -17,6 +17,7 @@ from .states import SIGMA, Blob, Pure
 
 _TAIL, _TAIL_WIDTHS = 1e-8, 5.6  # a weight, and where a Gaussian has that much beyond
 _ROUGH_TAIL = 3e-7  # what a state with a kink may leave beyond its momenta
+_BULK = 8  # standard deviations of k, beyond which there is only a kink's tail
 _DEGREE, _PHASE_STEP = 7, 0.8  # the splines then follow the fastest wave to 1e-7
 _COUNTS = {1: [2**12, 2**15, 2**18], 2: [2**7, 2**8, 2**9, 2**10]}
 
@@ -62,6 +63,12 @@ class _Tabulated(Pure):
 
     def __init__(self, psi: Callable[..., Any], ranges: Array, survey: "_Survey") -> None:
         self.ranges, self.box, self.error = ranges, survey.box, survey.spread_error()
+        std = np.array(
+            [np.sqrt(p @ (k - p @ k) ** 2) for k, p in zip(survey.waves, survey.momenta)]
+        )
+        mean = np.array([p @ k for k, p in zip(survey.waves, survey.momenta)])
+        self._bulk = mean[:, None] + _BULK * std[:, None] * [-1, 1]
+        self._finest = 0.5 / std.max()
         turns = np.diff(ranges)[:, 0] * np.abs(self.box[1]).max(axis=1)
         counts = np.maximum(survey.count, turns / _PHASE_STEP).astype(int)
         self.lines = [_midpoints(low, high, n) for (low, high), n in zip(ranges, counts)]
@@ -70,6 +77,17 @@ class _Tabulated(Pure):
     @property
     def dimension(self) -> int:
         return len(self.ranges)
+
+    @property
+    def _width(self) -> float:
+        return self._finest
+
+    @property
+    def _error(self) -> float:  # type: ignore[override]
+        return self.error
+
+    def _core(self, widths: float) -> Array:
+        return np.array([self.box[0], np.clip(self.box[1], self._bulk[:, :1], self._bulk[:, 1:])])
 
     @cached_property
     def _spline(self) -> Any:

@@ -50,7 +50,7 @@ def husimi(
     """
     view = _view(state, t, grid, axis)
     x, k = (np.linspace(low, high, _POINTS) for low, high in view.window)
-    sigma = view.model.detectors.sigma if view.model else SIGMA
+    sigma = view.model._watching.sigma if view.model else SIGMA
     values = quasiprobability.husimi(view.rho, view.axis, x, k, sigma)
     return _draw(one_axes(ax, (5.5, 4.2)), view, x, k, values, "Husimi function", DENSITY, 0)
 
@@ -141,7 +141,7 @@ def _draw(
     plane = view.model is not None and view.model.dimension == 2
     names = (("x", "k_x"), ("y", "k_y"))[view.number] if plane or view.number else ("x", "k")
     ax.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$", xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    if view.model is not None and not isinstance(view.model.detectors.gamma, StoredFunction):
+    if view.model is not None and not isinstance(view.model._watching.gamma, StoredFunction):
         _detectors(ax, view, view.model)
     return ax
 
@@ -150,7 +150,7 @@ def _detectors(ax: Axes, view: _View, model: Model) -> None:
     box = np.repeat(view.window[:, None], model.dimension, axis=1)
     if model.dimension == 2:  # the other axis only has to hold some
         box[:, 1 - view.number] = -1e6, 1e6
-    sites = model.detectors._sites(box, most=200 if model.dimension == 1 else 41)
+    sites = model._watching._sites(box, most=200 if model.dimension == 1 else 41)
     places = sites.places[view.number]
     if not len(places) or not sites.rates.any():
         return

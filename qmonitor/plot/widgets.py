@@ -11,12 +11,8 @@ from matplotlib.figure import Figure
 from .. import _checks as check
 from .._limits import TooLargeError
 from .._optional import require
-from ..builder.edges import choose_grid
-from ..builder.operators import Operators
 from ..builder.problem import Problem
-from ..builder.truncation import Truncation
 from ..engines import renewal
-from ..engines.renewal.closed_form.poisson import ClosedForm
 from ..model import Gaussian, Harmonic, Lattice, Model
 from ..solve import mcsolve, mesolve
 from .curves import draw_curve, hide_noise
@@ -24,14 +20,15 @@ from .densities import trajectory
 from .style import BLUE, ORANGE, label, legend_above
 
 _T_MAX = 2.0
-_NTRAJ = 500
-_PATIENCE = 4.0  # seconds, by the estimate
+_ACCURACY = 0.03  # about the width of a line
+_NTRAJ, _NTRAJ_IN_A_TRAP = 500, 20  # by tables, and by QuTiP
+_MOST_CLICKS, _MOST_HOPS = 20, 2  # in a trajectory; and of those, at another detector than the last
 
 
 def explorer(gamma: float = 1, spacing: float = 5, k: float = 5, omega: float = 0) -> Any:
     """Sliders for a packet on a lattice: one trajectory, and the sampled means against the exact.
 
-    It needs ipywidgets. A setting that would take more than a few seconds shows a message instead.
+    It needs ipywidgets. The run ends at t = 2, or sooner where clicks come fast.
 
     Args:
         gamma: The detectors' rate at first, from 0.1 to 100.
@@ -87,38 +84,31 @@ def _model(gamma: float, spacing: float, k: float, omega: float) -> Model:
     return Model(Lattice(spacing, gamma), Gaussian(0, k), Harmonic(omega) if omega > 1e-9 else None)
 
 
-def _seconds(model: Model) -> float:
-    """A rough cost, from the size of the grid and the number of detectors on it."""
-    problem = Problem(model)
-    operators = Operators(Truncation(problem, choose_grid(problem, _T_MAX), _T_MAX))
-    size, sites = operators.size, operators.places.prod()
-    if ClosedForm.serves(problem):
-        return 6e-4 * size
-    if renewal.needs_grid(problem):
-        return 1.2e-4 * size * sites + 1e-8 * size**3
-    return 3e-6 * size * sites + 1e-8 * size**3
+def _on_site(spacing: float) -> float:
+    """The rate of a packet that sits on a detector, over that detector's own."""
+    return float(np.exp(-((spacing * np.arange(-15, 16)) ** 2) / 2).sum() ** 2)
 
 
 def _picture(model: Model, seed: int) -> bytes:
-    if (seconds := _seconds(model)) > _PATIENCE:
-        raise TooLargeError(
-            "This setting is too heavy for a slider: the particle heats up and spreads far, and it "
-            f"could take {seconds:,.0f} s. Lower γ or widen the spacing."
-        )
-    times, fast = np.linspace(0, _T_MAX, 31), dict[str, Any](engine="renewal", progress=False)
-    exact, sample = (
-        mesolve(model, times, **fast),
-        mcsolve(model, times, _NTRAJ, seed=seed, workers=1, **fast),
-    )
+    """Clicks heat the particle, so the run ends after a few of them have moved it."""
+    lattice: Any = model.detectors
+    rate = lattice.gamma * lattice._crowding(1)
+    hops = lattice.gamma * max(_on_site(lattice.spacing) - 1, 0)
+    t_max = min(_T_MAX, _MOST_CLICKS / rate, _MOST_HOPS / max(hops, 1e-9))
+    times, rough = np.linspace(0, t_max, 21), dict[str, Any](accuracy=_ACCURACY, progress=False)
+    tables = renewal.needs_no_space(Problem(model, t_max))
+    engine, ntraj = ("renewal", _NTRAJ) if tables else ("qutip", _NTRAJ_IN_A_TRAP)
+    exact = mesolve(model, times, engine=engine, **rough)
+    sample = mcsolve(model, times, ntraj, seed=seed, workers=1, engine=engine, **rough)
 
     figure = Figure(figsize=(10, 4.2))
     left = figure.add_axes((0.06, 0.12, 0.36, 0.79))
-    trajectory(sample.trajectory(0, np.linspace(0, _T_MAX, 120)), ax=left)
+    trajectory(sample.trajectory(0, np.linspace(0, t_max, 60)), ax=left)
     left.set_title("one trajectory", loc="left", fontsize="medium")
     for i, name in enumerate(["mean_x", "mean_k", "std_x", "rate"]):
         ax = figure.add_axes((0.55 + 0.255 * (i % 2), 0.56 - 0.44 * (i // 2), 0.185, 0.35))
         draw_curve(ax, exact, name, BLUE, "-", "exact")
-        draw_curve(ax, sample, name, ORANGE, "", f"mean of {_NTRAJ} trajectories")
+        draw_curve(ax, sample, name, ORANGE, "", f"mean of {ntraj} trajectories")
         ax.set(xlabel="time" * (i > 1), ylabel=label(name))
         hide_noise(ax)
         ax.locator_params(nbins=3)

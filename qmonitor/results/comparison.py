@@ -8,7 +8,6 @@ from scipy import special
 
 from .. import _checks as check
 from .._display import Table
-from .._limits import ACCURACY
 from .._types import Array
 from .frozen import Frozen, span
 from .result import Result, SampleResult
@@ -77,7 +76,7 @@ def compare(a: Result, b: Result, alpha: float = 0.01) -> Comparison:
     """Test whether two results agree in every mean, every spread and the rate, at every time.
 
     A sample's standard error is widened to allow for rare jumps that it has missed. Two results of
-    `mesolve` agree if they do so within the accuracy of each, 1e-4 × max(1, |value|).
+    `mesolve` agree if they do so within the accuracy of each.
 
     Args:
         a: A result of `mesolve` or `mcsolve`.
@@ -108,7 +107,7 @@ def compare(a: Result, b: Result, alpha: float = 0.01) -> Comparison:
 
 def _score(name: str, a: Result, b: Result, threshold: float) -> Array:
     first, second = quantities(a)[name], quantities(b)[name]
-    tolerance = 2 * ACCURACY * np.maximum(1, np.maximum(np.abs(first), np.abs(second)))
+    tolerance = (a.accuracy + b.accuracy) * np.maximum(1, np.maximum(np.abs(first), np.abs(second)))
     if name.startswith("std_"):  # variances are averages over trajectories; spreads are not
         first, second, tolerance = first**2, second**2, tolerance * (first + second)
     variance = _variance(name, a, b, first, second) + _variance(name, b, a, second, first)

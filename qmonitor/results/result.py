@@ -28,6 +28,7 @@ class Result(Frozen):
         model: The model.
         grid: The `Grid`.
         engine: "qutip" or "renewal".
+        accuracy: The accuracy that was asked for.
         mean: $\mathrm{Tr}\,\rho A$ by name: `x`, `k`, `energy`; in two dimensions `x`, `y`, `kx`,
             `ky`, `energy`, `lz`.
         std: $\sqrt{\mathrm{Tr}\,\rho A^2 - (\mathrm{Tr}\,\rho A)^2}$ for positions and momenta.
@@ -41,6 +42,7 @@ class Result(Frozen):
     model: Model
     grid: "Grid"
     engine: str
+    accuracy: float
     mean: Mapping[str, Array]
     std: Mapping[str, Array]
     sem: Mapping[str, Array]

@@ -1,14 +1,18 @@
 """Progress bars, in terminals and in notebooks."""
 
 import contextlib
+import time
 import warnings
 from collections.abc import Iterator
 
 from ..engines.job import Progress, quiet
 
+_SETTLED = 2.0  # seconds, after which the pace says how long the run will be
+_LONG = 30.0  # seconds: for a longer run the bar says so, and what would be quicker
+
 
 @contextlib.contextmanager
-def progress_bar(label: str, shown: bool) -> Iterator[Progress]:
+def progress_bar(name: str, shown: bool, quicker: str = "") -> Iterator[Progress]:
     if not shown:
         yield quiet
         return
@@ -16,6 +20,14 @@ def progress_bar(label: str, shown: bool) -> Iterator[Progress]:
         warnings.simplefilter("ignore")  # without ipywidgets, tqdm's text bar serves as well
         from tqdm.auto import tqdm
 
-    form = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1000, desc=label, bar_format=form, leave=False) as bar:
-        yield lambda done: bar.update(int(1000 * done) - bar.n)
+    form, began = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}", time.monotonic()
+
+    def report(done: float) -> None:
+        elapsed = time.monotonic() - began
+        if elapsed > _SETTLED and done and elapsed / done > _LONG:
+            length = f"about {tqdm.format_interval(elapsed / done)} in all"
+            bar.set_postfix_str("; ".join(filter(None, [length, quicker])), refresh=False)
+        bar.update(max(int(1000 * done) - bar.n, 0))
+
+    with tqdm(total=1000, desc=name, bar_format=form, leave=False, miniters=0) as bar:
+        yield report

@@ -1,6 +1,5 @@
 """From an engine's numbers to a result."""
 
-import dataclasses
 from functools import partial
 from typing import Any
 
@@ -8,44 +7,42 @@ import numpy as np
 
 from .._qutip import as_qobjs
 from .._types import Array
-from ..builder.edges import grid_holding
-from ..builder.truncation import Truncation
-from ..engines import renewal
+from ..builder.extent import around
+from ..builder.problem import hull
 from ..engines.job import Batch, Ensemble, Job
-from ..engines.replay import Replay
+from ..engines.replay import Record, Replay
 from ..model import Model
 from ..results import Clicks, EnsembleResult, SampleResult
 from ..results.clicks import recorded
 from ..results.readout import readout_from
-from ..space.grid import box_of
+from .workers import engine_named
 
 
-def _common(
-    model: Model, job: Job, rows: Array, states: Array | None, qutip: Any
-) -> dict[str, Any]:
+def _common(model: Model, job: Job, rows: Array, states: Array | None) -> dict[str, Any]:
     columns = job.columns
-    matrices = None if states is None else as_qobjs(states, np.ravel(job.grid.points).tolist())
-    if qutip is not None and matrices:
-        qutip.states, qutip.options["store_states"] = list(matrices), True
     return {
         "times": job.times,
         "model": model,
         "grid": job.grid,
         "engine": job.engine,
+        "accuracy": job.problem.accuracy,
         "_on_grid": job.on_grid,
         "_stored_model": job.problem.model,
         "mean": columns.means(rows, job.problem.start.origin),
         "std": columns.spreads(rows),
         "rate": np.maximum(rows[:, columns.rate], 0),
-        "states": matrices,
-        "qutip": qutip,
+        "states": None if states is None else as_qobjs(states, job.shape),
     }
 
 
 def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResult:
-    common = _common(model, job, ensemble.rows[job.reported], ensemble.states, ensemble.qutip)
+    job.detach()
+    common = _common(model, job, ensemble.rows[job.reported], ensemble.states)
+    if ensemble.qutip is not None:
+        engine_named(job.engine).complete(ensemble.qutip, job, common["states"], None)
     return EnsembleResult(
         **common,
+        qutip=ensemble.qutip,
         sem={name: np.zeros(len(job.times)) for name in common["mean"]},
         _density=ensemble.density,
         _readout=partial(readout_from, job.times, ensemble.readout),
@@ -55,12 +52,13 @@ def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResul
 def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResult:
     ntraj, columns = len(means.counts), job.columns
     rows, squares = means.sums[job.reported], means.squares[job.reported]
-    if means.density is None:
-        job = _holding(job, means.outcomes)
-        record = means.components, means.counts, means.t, means.outcomes
-        means.density = partial(renewal.mixture_of, job, record, False)
-        means.states = renewal.mixture_of(job, record, True) if job.store_states else None
-    common = _common(model, job, rows, means.states, means.qutip)
+    job.show_on(rows, means.extent, means.outcomes)
+    job.detach()
+    record = means.components, means.counts, means.t, means.outcomes
+    states = Replay(model, job).mixture(record, states=True) if job.store_states else None
+    common = _common(model, job, rows, states)
+    if means.qutip is not None:
+        engine_named(job.engine).complete(means.qutip, job, common["states"], means)
 
     unbiased = ntraj / max(ntraj - 1, 1)
     scatter = np.maximum(squares - rows**2, 0) * unbiased
@@ -81,11 +79,12 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
         clicks=_clicks(job, means),
         ntraj=ntraj,
         seed=seed,
-        _density=means.density,
-        _replay=Replay(model, job.truncation),
+        qutip=means.qutip,
+        _density=partial(_density, model, job, record),
+        _replay=Replay(model, job),
         _components=means.components,
         _scatter=named | {"rate": scatter[:, columns.rate]},
-        _bounds=_bounds(job, common),
+        _bounds=_bounds(job, rows, common),
     )
 
 
@@ -101,34 +100,32 @@ def _clicks(job: Job, batch: Batch) -> Clicks:
     return recorded(np.repeat(np.arange(len(counts)), counts), t, outcomes, len(counts), job.t_max)
 
 
-def _holding(job: Job, outcomes: Array) -> Job:
-    """A run with no box may, rarely, stray from the grid that was chosen to show it."""
-    if job.on_grid or not len(outcomes):
-        return job
-    grid = grid_holding(job.problem, job.grid, outcomes)
-    return dataclasses.replace(job, truncation=Truncation(job.problem, grid, job.t_max))
+def _density(model: Model, job: Job, record: Record) -> Array:
+    return Replay(model, job).mixture(record, states=False)
 
 
-def _bounds(job: Job, common: dict[str, Any]) -> dict[str, Array]:
+def _bounds(job: Job, rows: Array, common: dict[str, Any]) -> dict[str, Array]:
     """For each compared quantity, the lowest and highest value that one trajectory may have."""
-    reach, mean = job.reach, common["mean"]
-    boxes = reach.boxes[np.minimum(reach.times.searchsorted(job.times), len(reach.times) - 1)]
-    if job.on_grid:
-        whole = box_of(job.grid)
-        boxes = np.clip(boxes, whole[..., :1], whole[..., 1:])
-    bounds = {"rate": np.outer(np.ones(len(job.times)), [0, reach.total_rate])}
+    problem, mean = job.problem, common["mean"]
+    start = problem.start.box(3)  # a click may hold the particle where it started
+    boxes = hull(
+        [around(problem, job.times, rows), np.broadcast_to(start, (len(rows), *start.shape))]
+    )
+    bounds = {
+        "rate": np.outer(np.ones(len(job.times)), [0, max(problem.rate, common["rate"].max())])
+    }
     flat = boxes.reshape(len(boxes), -1, 2)
     for name, ends in zip(job.columns.coordinates, np.moveaxis(flat, 1, 0)):
         bounds[f"mean_{name}"] = ends
         bounds[f"std_{name}"] = np.outer(((ends - mean[name][:, None]) ** 2).max(axis=1), [0, 1])
     far_x, far_k = np.abs(boxes).max(axis=(2, 3)).T
-    energy = (far_k**2 + ((job.problem.omega or 0) * far_x) ** 2) / 2
+    energy = (far_k**2 + ((problem.inner_omega or 0) * far_x) ** 2) / 2
     bounds["mean_energy"] = mean["energy"][:, None] + np.outer(energy, [-1, 1])
     if "lz" in mean:
         bounds["mean_lz"] = np.outer(far_x * far_k, [-1, 1])
     if len(job.problem.start.weights) == 1:
         # Until a click is possible, every trajectory is the same.
-        still = reach.total_rate * job.times == 0
+        still = problem.watched * job.times == 0
         for name, values in bounds.items():
             kind, _, coordinate = name.partition("_")
             own = common[kind][coordinate] if coordinate else common[kind]

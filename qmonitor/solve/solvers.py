@@ -3,66 +3,26 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
 from .._files import as_path
-from .._limits import TooLargeError
+from .._limits import ACCURACY
 from .._threads import one_thread
-from ..builder.edges import Overflow
-from ..builder.problem import Problem
-from ..builder.truncation import Truncation
-from ..engines import renewal
+from .._types import Array
 from ..engines.job import Ensemble, Job
 from ..model import Model
 from ..results import EnsembleResult, SampleResult
 from ..space.grid import Grid
-from .growth import edge_errors, on_good_grid
 from .progress import progress_bar
-from .record_size import clicks_each
 from .report import ensemble_result, sample_result
+from .request import Request
+from .sizes import clicks_each, require_final_space
 from .totals import Totals
 from .workers import check_executor, engine_named, run_batches, spans_of
-
-ENGINES = ("qutip", "renewal")
-
-
-class _Request:
-    """The arguments that both solvers take, checked."""
-
-    def __init__(
-        self, model: Model, times: Any, engine: str, grid: Grid | None, states: bool, progress: bool
-    ) -> None:
-        check.instance("model", model, Model, "a Model(detectors, initial)")
-        self.problem, self.times = Problem(model), check.times(times)
-        self.t_max = float(self.times[-1])
-        self.name = check.choice("engine", engine, ENGINES)
-        self.store_states = check.flag("store_states", states)
-        self.progress = check.flag("progress", progress)
-        self.engine = engine_named(engine)
-        self.on_grid = self.engine.needs_grid(self.problem) or grid is not None
-
-    def job(self, grid: Grid) -> Job:
-        truncation = Truncation(self.problem, grid, self.t_max)
-        return Job(self.name, truncation, self.times, self.on_grid, self.store_states)
-
-    @contextlib.contextmanager
-    def naming_the_other_engine(self) -> Iterator[None]:
-        try:
-            yield
-        except TooLargeError as error:
-            if self.name == "renewal" or self.store_states or not self.problem.detectors._resets:
-                raise
-            if not renewal.needs_grid(self.problem):
-                hint = 'Or pass engine="renewal", which needs no grid here.'
-            elif self.problem.dimension == 1:
-                hint = 'engine="renewal" needs less.'
-            else:
-                hint = 'With few detectors within reach, engine="renewal" needs far less.'
-            raise TooLargeError(f"{error} {hint}") from None
 
 
 def mesolve(
@@ -73,39 +33,44 @@ def mesolve(
     grid: Grid | None = None,
     store_states: bool = False,
     progress: bool = True,
+    accuracy: float = ACCURACY,
 ) -> EnsembleResult:
     """Solve for the ensemble, with no sampling.
 
-    Every mean, spread and rate is right to 1e-4 × max(1, |value|).
+    Every mean, spread and rate is right to `accuracy` × max(1, |value|), or a warning says how far
+    it is.
 
     Args:
         model: The `Model`. Its initial state holds at t = 0.
         times: When to report: increasing, and none negative.
-        engine: "qutip" for QuTiP's master-equation solver, or "renewal" for the renewal equation.
-        grid: A `Grid`. By default one is chosen, and grown if it proves too small.
+        engine: "qutip" for QuTiP's master-equation solver, "renewal" for the renewal equation, or
+            "auto" for the quicker.
+        grid: A `Grid` to solve on. By default a space is found, and grows with the state.
         store_states: Keep the density matrices.
         progress: Show a progress bar.
+        accuracy: From 1e-6 to 0.1. A looser one is quicker.
 
     Returns:
         An `EnsembleResult`.
     """
-    request = _Request(model, times, engine, grid, store_states, progress)
+    request = Request(model, times, grid, accuracy, store_states)
+    request.choose(engine, sampling=False)
+    shown = check.flag("progress", progress)
 
-    def run(on: Grid) -> tuple[tuple[Job, Ensemble], Overflow]:
-        job = request.job(on)
+    def run(job: Job, condemned: object) -> tuple[Ensemble, Array]:
         # QuTiP steps with SciPy's BLAS, and the operators use NumPy's. On all but large matrices
         # their two sets of threads lose more by waiting for each other than they gain.
-        small = engine == "qutip" and job.operators().size < 2000
         with (
-            progress_bar("mesolve", request.progress) as report,
+            progress_bar("mesolve", shown, request.quicker) as report,
             request.naming_the_other_engine(),
-            one_thread if small else contextlib.nullcontext(),
+            one_thread if job.problem.dimension == 1 else contextlib.nullcontext(),
         ):
-            ensemble = request.engine.ensemble(job, report)
-        job.truncation.detach()
-        return (job, ensemble), edge_errors(request.problem, on, ensemble.rows)
+            if job.engine == "qutip":
+                require_final_space(job)
+            ensemble = engine_named(job.engine).ensemble(job, report)
+        return ensemble, ensemble.rows
 
-    return ensemble_result(model, *on_good_grid(request.problem, request.t_max, grid, run))
+    return ensemble_result(model, *request.solve(run))
 
 
 def mcsolve(
@@ -121,6 +86,7 @@ def mcsolve(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    accuracy: float = ACCURACY,
 ) -> SampleResult:
     """Sample trajectories, with their clicks.
 
@@ -132,8 +98,9 @@ def mcsolve(
         ntraj: The number of trajectories.
         seed: A whole number, 0 or more. By default a fresh one, which the result keeps. A float
             above 2**53 has lost digits, and is refused.
-        engine: "qutip" for QuTiP's Monte Carlo solver, or "renewal" to draw from kernel tables.
-        grid: A `Grid`. By default one is chosen, and grown if it proves too small.
+        engine: "qutip" for QuTiP's Monte Carlo solver, "renewal" to draw from kernel tables, or
+            "auto" for the quicker.
+        grid: A `Grid` to solve on. By default a space is found, and grows with the state.
         store_states: Keep the ensemble's density matrices.
         workers: The number of processes. By default a run of more than a few seconds takes every
             core that the job may use, unless it is itself a task of a pool. With an executor, how
@@ -142,45 +109,44 @@ def mcsolve(
         checkpoint: A folder that keeps each finished batch. The same call resumes from it, and a
             larger `ntraj` extends the run. With no seed, that of the folder is taken.
         progress: Show a progress bar.
+        accuracy: From 1e-6 to 0.1. A looser one is quicker.
 
     Returns:
         A `SampleResult`.
     """
-    request = _Request(model, times, engine, grid, store_states, progress)
-    ntraj = check.integer("ntraj", ntraj, least=1)
+    request = Request(model, times, grid, accuracy, store_states)
+    request.choose(engine, sampling=True)
+    shown, ntraj = check.flag("progress", progress), check.integer("ntraj", ntraj, least=1)
     if workers is not None:
         workers = check.integer("workers", workers, least=1)
     check_executor(executor)
     folder = None if checkpoint is None else as_path("checkpoint", checkpoint)
     key = _seed(seed, folder)
 
-    def run(on: Grid) -> tuple[tuple[Job, Totals], Overflow]:
-        job, totals = request.job(on), Totals()
-        clicks = clicks_each(job, ntraj)
-        with request.naming_the_other_engine():
-            spans = spans_of(ntraj, *request.engine.plan(job, ntraj, clicks))
-        job.truncation.detach()
-        compute = partial(run_batches, job, key, workers=workers, executor=executor)
+    def run(job: Job, condemned: Callable[[Array, float], bool]) -> tuple[Totals, Array]:
+        totals, plan = Totals(), engine_named(job.engine).plan(job, ntraj, clicks_each(job, ntraj))
+        compute: Any = partial(run_batches, job, key, workers=workers, executor=executor)
+        spans = spans_of(ntraj, *plan)
         if folder is not None:
             from ..storage.checkpoint import Checkpoint
 
-            compute = partial(Checkpoint(folder, model, job, key, grid).through, compute)
+            checkpoint = Checkpoint(folder, model, job, key, request.grid)
+            spans = spans_of(ntraj, *plan, given=checkpoint.inherited)
+            compute = partial(checkpoint.through, compute)
         with (
-            progress_bar("mcsolve", request.progress) as report,
+            progress_bar("mcsolve", shown, request.quicker) as report,
+            request.naming_the_other_engine(),
             contextlib.closing(compute(spans)) as batches,
         ):
             for (first, _), batch in batches:
                 totals.offer(first, batch)
                 while totals.advance():
-                    trouble = edge_errors(
-                        request.problem, on, totals.mean("sums"), totals.count / ntraj
-                    )
-                    if trouble and grid is None:
-                        return (job, totals), trouble
+                    if condemned(totals.mean("sums"), totals.count / ntraj):
+                        return totals, totals.mean("sums")
                 report(totals.count / ntraj)
-        return (job, totals), trouble
+        return totals, totals.mean("sums")
 
-    job, totals = on_good_grid(request.problem, request.t_max, grid, run)
+    job, totals = request.solve(run)
     return sample_result(model, job, key, totals.joined())
 
 

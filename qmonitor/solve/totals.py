@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from ..builder.problem import hull
 from ..engines.job import Batch
 
-_SUMMED = ("sums", "squares", "products", "density", "states")
+_SUMMED = ("sums", "squares", "products")
 _JOINED = ("components", "counts", "t", "outcomes")
 
 
@@ -17,6 +18,7 @@ class Totals:
         self._sums: dict[str, Any] = {}
         self._early: dict[int, Batch] = {}
         self._parts: dict[str, list[Array]] = {name: [] for name in _JOINED}
+        self._extents: list[Array] = []
         self._qutip: list[Any] | None = []
 
     def offer(self, first: int, batch: Batch) -> None:
@@ -29,10 +31,11 @@ class Totals:
             return False
         self.count += len(batch.counts)
         for name in _SUMMED:
-            if (value := getattr(batch, name)) is not None:
-                self._sums[name] = self._sums.get(name, 0) + value
+            self._sums[name] = self._sums.get(name, 0) + getattr(batch, name)
         for name, parts in self._parts.items():
             parts.append(getattr(batch, name))
+        if batch.extent is not None:
+            self._extents = [hull([*self._extents, batch.extent])]
         if batch.qutip is None or self._qutip is None:
             self._qutip = None
             return True
@@ -44,7 +47,7 @@ class Totals:
         return True
 
     def mean(self, name: str) -> Any:
-        return self._sums[name] / self.count if name in self._sums else None
+        return self._sums[name] / self.count
 
     def joined(self) -> Batch:
         """All the trajectories as one batch of means. The parts are let go, to save memory."""
@@ -52,5 +55,6 @@ class Totals:
         return Batch(
             **{name: self.mean(name) for name in _SUMMED},
             **{name: np.concatenate(self._parts.pop(name)) for name in _JOINED},
+            extent=self._extents[0] if self._extents else None,
             qutip=sum(stack[1:], stack[0]) if stack else None,
         )

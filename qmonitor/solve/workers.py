@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from typing import Any
 
@@ -22,6 +22,7 @@ from .._checks import brief
 from .._limits import cpu_quotas, free_memory
 from .._threads import one_thread
 from ..engines.job import Batch, Batches, Job, Sampler, Span
+from ..space.profile import NotSentError
 
 _WORTH_A_POOL = 6.0  # seconds of work; starting the workers takes about two
 _HEADROOM = 1.5  # a worker's peak memory, over what this process holds between batches
@@ -37,11 +38,15 @@ _POOLS = (
 )
 
 
-def spans_of(ntraj: int, smallest: int, largest: int) -> list[Span]:
-    """The batches. But for the last, they do not depend on `ntraj`, so a run can be extended."""
-    spans, first = [], 0
+def spans_of(ntraj: int, smallest: int, largest: int, *, given: Sequence[Span] = ()) -> list[Span]:
+    """The batches. But for the last, they do not depend on `ntraj`, so a run can be extended.
+
+    Those that are `given` stay as they are, and the others fill the gaps.
+    """
+    spans, first, stops = [], 0, dict(given)
     while first < ntraj:
-        stop = first + min(max(smallest, first // 4), largest)
+        following = min((start for start in stops if start > first), default=ntraj)
+        stop = stops.get(first) or min(first + min(max(smallest, first // 4), largest), following)
         spans.append((first, min(stop, ntraj)))
         first = stop
     return spans
@@ -135,9 +140,20 @@ def _room_for_workers() -> int:
 def _spread(
     executor: Any, room: Callable[[], int], job: Job, seed: int, spans: list[Span]
 ) -> Iterator[tuple[Span, Batch]]:
-    """Keep `room()` batches under way, and never run far ahead of the oldest."""
-    task = functools.partial(run_batch, uuid.uuid4().hex, cloudpickle.dumps(job), seed)
+    """Keep `room()` batches under way, and never run far ahead of the oldest.
+
+    Workers get the values of the user's functions, not the functions. A batch that needs more of
+    them is run here, and later ones are sent what it found.
+    """
+
+    def packed() -> Callable[[Span], Batch]:
+        return functools.partial(
+            run_batch, uuid.uuid4().hex, cloudpickle.dumps(job.for_workers()), seed
+        )
+
+    task = packed()
     pending: dict[Any, int] = {}
+    stale: set[Any] = set()  # those that were sent less than is known now
     sent = 0
     try:
         while pending or sent < len(spans):
@@ -147,7 +163,16 @@ def _spread(
                 pending[executor.submit(task, spans[sent])] = sent
                 sent += 1
             for future in wait(pending, timeout=5, return_when=FIRST_COMPLETED).done:
-                yield spans[pending.pop(future)], future.result()
+                number = pending.pop(future)
+                if not isinstance(future.exception(), NotSentError):
+                    yield spans[number], future.result()
+                elif future in stale:
+                    pending[executor.submit(task, spans[number])] = number
+                else:
+                    with one_thread:
+                        batch = engine_named(job.engine).sampler(job).run(seed, *spans[number])
+                    task, stale = packed(), set(pending)
+                    yield spans[number], batch
     finally:
         for future in pending:
             future.cancel()

@@ -67,6 +67,9 @@ def spread(values: Array, axis: int) -> Array:
 
 def along(matrix: Array, psi: Array, axis: int) -> Array:
     """A matrix applied along axis -1 or -2."""
+    if np.iscomplexobj(psi) and not np.iscomplexobj(matrix):  # NumPy would make the matrix complex
+        parts = along(matrix, np.array([psi.real, psi.imag]), axis)
+        return parts[0] + 1j * parts[1]
     if axis == -2:
         return matrix @ psi
     return (psi.reshape(math.prod(psi.shape[:-1]), psi.shape[-1]) @ matrix.T).reshape(
@@ -83,8 +86,8 @@ def along_each(matrices: list[Array], psi: Array) -> Array:
 
 def sandwich(apply: Callable[[Array], Array], rho: Array, shape: tuple[int, ...]) -> Array:
     """U rho U† for a Hermitian matrix rho, where `apply` is U acting on states of this shape."""
-    half = apply(rho.T.reshape(-1, *shape)).reshape(rho.shape)
-    return apply(half.conj().T.reshape(-1, *shape)).reshape(rho.shape).T
+    half = apply(rho.T.reshape(-1, *shape)).reshape(len(rho), -1)
+    return apply(half.conj().T.reshape(-1, *shape)).reshape(half.shape[1], -1).T
 
 
 def squared(amplitude: Array) -> Array:

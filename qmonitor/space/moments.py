@@ -1,20 +1,17 @@
 """What is measured in a state, as one row of numbers that is linear in the density matrix."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .grid import Axis, sandwich, squared
 
 
 @dataclass(frozen=True)
 class Columns:
     """The order of a row: first moments, second moments, energy, lz in 2D, rate, edge weights.
 
-    Moments are taken about the start's origin. A run with no grid has no edge weights.
+    Moments are taken about the start's origin. A run with no space has no edge weights.
     """
 
     dimension: int
@@ -44,6 +41,24 @@ class Columns:
     def edges(self) -> slice:
         return slice(self.rate + 1, None)
 
+    @property
+    def width(self) -> int:
+        return self.rate + 1 + 4 * self.dimension
+
+    def units(self, length: float) -> Array:
+        """The size of each column up to the rate, for a packet of this width."""
+        first = np.repeat([length, 0.5 / length], self.dimension)
+        return np.r_[first, first**2, first[-1] ** 2, np.ones(self.dimension - 1)]
+
+    def shift(self, rows: Array, shift: Array, norms: Array, origin: Array) -> None:
+        """Move the states of these rows by `shift`, (axis,) or (row, axis)."""
+        d, norms = self.dimension, norms[:, None]
+        if d == 2:
+            k = rows[:, 2:4] + norms * origin[1]
+            rows[:, self.others["lz"]] += shift[..., 0] * k[:, 1] - shift[..., 1] * k[:, 0]
+        rows[:, 2 * d : 3 * d] += shift * (2 * rows[:, :d] + shift * norms)
+        rows[:, :d] += shift * norms
+
     def means(self, rows: Array, origin: Array) -> dict[str, Array]:
         """The means by name, from rows (time, column)."""
         named = dict(zip(self.coordinates, (rows[:, self.first] + origin.ravel()).T))
@@ -52,53 +67,3 @@ class Columns:
     def spreads(self, rows: Array) -> dict[str, Array]:
         variances = np.maximum(rows[:, self.second] - rows[:, self.first] ** 2, 0)
         return dict(zip(self.coordinates, np.sqrt(variances).T))
-
-
-class Moments:
-    """Measures states on a grid."""
-
-    def __init__(
-        self, axes: list[Axis], potential: Array, origin: Array, edges: list[list[Array]]
-    ) -> None:
-        self.axes, self.potential, self.columns = axes, potential, Columns(len(axes))
-        self.width = self.columns.rate + 1 + 4 * len(axes)
-        # Marginal densities times these give their share of the row.
-        self._weights = []
-        for kind in (0, 1):
-            for number, axis in enumerate(axes):
-                values = (axis.x, axis.k)[kind]
-                column = kind * len(axes) + number
-                weights = np.zeros((axis.points, self.width))
-                weights[:, column] = values - origin[kind, number]
-                weights[:, column + 2 * len(axes)] = weights[:, column] ** 2
-                weights[:, self.columns.others["energy"]] = kind * values**2 / 2
-                weights[:, self.columns.edges][:, 2 * column : 2 * column + 2] = edges[kind][number]
-                self._weights.append(weights)
-
-    def _rows(self, density: Array, mixed: list[Array], rate: Any) -> Array:
-        """`mixed` holds, for each axis, the density with that axis turned to momentum."""
-        marginals = [density, *mixed]
-        if len(self.axes) == 2:
-            marginals = [density.sum(2), density.sum(1), mixed[0].sum(2), mixed[1].sum(1)]
-        rows = np.asarray(sum(p @ w for p, w in zip(marginals, self._weights)))
-        flat = density.reshape(len(density), -1)
-        rows[:, self.columns.others["energy"]] += flat @ self.potential.ravel()
-        rows[:, self.columns.rate] = rate
-        if len(self.axes) == 2:
-            x, y = self.axes
-            rows[:, self.columns.others["lz"]] = mixed[1] @ y.k @ x.x - mixed[0] @ y.x @ x.k
-        return rows
-
-    def of_kets(self, psi: Array, rate: Any) -> Array:
-        """Rows for states psi[n, x] or psi[n, x, y], which need not be normalised."""
-        numbered = enumerate(self.axes, -len(self.axes))
-        return self._rows(squared(psi), [squared(a.to_momentum(psi, n)) for n, a in numbered], rate)
-
-    def of_matrix(self, rho: Array, rate: float) -> Array:
-        """The row for a density matrix."""
-        shape = self.potential.shape
-        mixed = []
-        for number, axis in enumerate(self.axes, -len(shape)):
-            turned = sandwich(partial(axis.to_momentum, axis=number), rho, shape)
-            mixed.append(turned.diagonal().real.reshape(1, *shape))
-        return self._rows(rho.diagonal().real.reshape(1, *shape), mixed, rate)[0]

@@ -1,5 +1,7 @@
 """Gaussian packets, and a state's overlaps with a whole lattice of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._types import Array
@@ -12,6 +14,46 @@ def packet(x: Array, center: Array | float, k: Array | float, sigma: Array | flo
     """⟨x|α⟩ for the Gaussian packet α along one axis (the paper's section II)."""
     exponent = -((x - center) ** 2) / (4 * sigma**2) + 1j * k * x
     return (2 * np.pi * sigma**2) ** -0.25 * np.exp(exponent)
+
+
+def images(function: Callable[[Array], Array], x: Array, walls: Array, reach: Array) -> Array:
+    """The sum of a function's mirror images, with the sign changed at each reflection in a wall.
+
+    The function vanishes beyond `reach`, (low, high). x lies between the walls.
+    """
+    if np.isinf(walls).any():
+        return function(x) - sum(function(2 * wall - x) for wall in walls[np.isfinite(walls)])
+    period = 2 * np.ptp(walls)
+    first, last = np.round((reach - walls[0]) / period).astype(int)
+    moves = period * np.arange(first, last + 1)
+    return np.asarray(sum(function(x + d) - function(2 * walls[0] - x + d) for d in moves))
+
+
+def mirrored_packets(x: Array, places: Array, sigma: float, walls: Array) -> Array:
+    """(x, place): normalised packets at the places (x, k), between walls that may be infinite."""
+    if not len(places):
+        return np.zeros((len(x), 0), complex)
+    (centers, column), (momenta, row) = (np.unique(v, return_inverse=True) for v in places.T)
+
+    def plain(points: Array) -> Array:
+        gaps = np.abs(points[:, None] - centers)
+        envelopes = packet(np.minimum(gaps, PACKET_REACH * sigma), 0, 0, sigma).real
+        packets = np.exp(1j * np.outer(points, momenta))[:, row]
+        packets *= (envelopes * (gaps < PACKET_REACH * sigma))[:, column]
+        return packets
+
+    if np.isinf(walls).all():
+        return plain(x)
+    reach = centers[[0, -1]] + PACKET_REACH * sigma * np.array([-1, 1])
+    # The norm is the sum of a packet's overlaps with its images, over the whole line.
+    wall, length = walls[np.isfinite(walls)][0], np.ptp(walls)
+    count = int(PACKET_REACH * sigma / length) + 1
+    moves = length * np.arange(-count, count + 1) if np.isfinite(length) else np.zeros(1)
+    center, k = places[:, :1], places[:, 1:]
+    moved = np.exp(-((moves / sigma) ** 2) / 2) * np.cos(2 * k * moves)
+    turned = np.exp(-(((center - wall - moves) / sigma) ** 2) / 2 - 2 * (k * sigma) ** 2)
+    inside = (x > walls[0]) & (x < walls[1])
+    return images(plain, x, walls, reach) * inside[:, None] / np.sqrt((moved - turned).sum(axis=1))
 
 
 def overlaps(psi: Array, axes: list[Axis], lines: list[list[Array]], sigma: float) -> Array:

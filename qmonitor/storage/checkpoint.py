@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import io
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -11,12 +10,14 @@ import h5py
 import numpy as np
 
 from .._files import remove_dead_drafts
+from .._limits import ACCURACY
 from .._threads import one_thread
+from ..builder.samples import with_stored_functions
 from ..engines.job import Batch, Batches, Job, Span
 from ..model import Model
 from ..model.stored import functions_in
-from ..space.grid import Grid
-from . import hdf5
+from ..space.grid import Grid, covering
+from . import format_one, hdf5
 from .parts import Reader, write_part
 
 # A batch's fields, by their names in a file.
@@ -44,52 +45,59 @@ class Checkpoint:
     def __init__(
         self, folder: Path, model: Model, job: Job, seed: int, own_grid: Grid | None
     ) -> None:
-        self.folder, self.model, self.job, self.seed = folder, model, job, seed
-        self._tag = hashlib.sha256(repr(job.grid).encode()).hexdigest()[:8]
+        self.folder, self.model, self.job = folder, model, job
+        self._tag = hashlib.sha256(f"{job.grid!r} 2".encode()).hexdigest()[:8]
         self._settings = {
             "seed": str(seed),
             "engine": job.engine,
             "store_states": str(job.store_states),
             "grid": "automatic" if own_grid is None else repr(job.grid),
+            "accuracy": repr(job.problem.accuracy),
         }
         if folder.exists() and not folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, but {folder} is a file")
         self._derived = self._sampled_operators()
         # One sound file of each grid speaks for the others, until they are read.
-        checked = set()
+        versions: dict[str, int] = {}
         for path in sorted(folder.glob("batch-*.h5")):
             tag = path.name.split("-")[1]
-            if tag not in checked:
+            if tag not in versions:
                 with contextlib.suppress(hdf5.DamagedFileError), _opened(path) as file:
                     self._require_same_run(file, tag)
-                    checked.add(tag)
+                    versions[tag] = int(file.attrs["format_version"])
+        old = [tag for tag, version in versions.items() if version == 1]
+        self._inherited = format_one.final_batches(folder, old, self._read, job)
+        self.inherited = sorted(self._inherited)
         folder.mkdir(parents=True, exist_ok=True)
         remove_dead_drafts(folder, "batch-*.h5")
-        self._model = h5py.File(io.BytesIO(), "w", libver=("v110", "v110"))
-        write_part(self._model, "model", job.problem.model)
 
     def _sampled_operators(self) -> dict[str, np.ndarray]:
         """What the builder makes of the user's functions. A change between samples shows here."""
         if not any(functions_in(self.model)):
             return {}
         with one_thread:
-            derived = {"weights": self.job.problem.start.weights}
+            problem = self.job.problem
+            derived = {"weights": problem.start.weights}
             if self.job.on_grid:
-                derived["potential"] = self.job.truncation.potential
+                derived["potential"] = self.job.truncation.sampled.values
         return derived
 
     def _require_same_run(self, file: h5py.File, tag: str) -> None:
+        theirs = {
+            n: hdf5.text(file, n, repr(ACCURACY) if n == "accuracy" else None)
+            for n in self._settings
+        }
         differences = [
-            f"{name} is {hdf5.text(file, name)} there and {value} here"
+            f"{name} is {theirs[name]} there and {value} here"
             for name, value in self._settings.items()
-            if hdf5.text(file, name) != value
+            if theirs[name] != value
         ]
         if not np.array_equal(hdf5.get(file, "times"), self.job.times):
             differences.append("the times differ")
         same = Reader().read(file, "model") == self.model
-        for name, theirs in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
+        for name, stored in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
             ours = self._derived[name]
-            same &= theirs.shape == ours.shape and np.allclose(theirs, ours, rtol=1e-9, atol=1e-9)
+            same &= stored.shape == ours.shape and np.allclose(stored, ours, rtol=1e-9, atol=1e-9)
         if differences or not same:
             raise hdf5.RefusedError(
                 f"checkpoint must be this run's own folder, but {self.folder} holds another run: "
@@ -102,34 +110,33 @@ class Checkpoint:
 
     def through(self, compute: Callable[[list[Span]], Batches], spans: list[Span]) -> Batches:
         """The batches that are on disk, then the others, each written as soon as it is done."""
-        missing = []
+        missing, old = [], {first: path for (first, _), path in self._inherited.items()}
         for span in spans:
-            if (batch := self.read(span)) is None:
+            batch = self._read(old.get(span[0], self._path(span)))
+            if batch is None:
                 missing.append(span)
+            elif span[0] in old:
+                yield span, format_one.adopted(batch, span[1] - span[0], self.model, self.job)
             else:
                 yield span, batch
         with contextlib.closing(compute(missing)) as fresh:
             for span, batch in fresh:
-                self.write(span, batch)
+                self._write(span, batch)
                 yield span, batch
 
-    def read(self, span: Span) -> Batch | None:
+    def _read(self, path: Path) -> Batch | None:
         """None if the batch is missing or damaged."""
-        with (
-            contextlib.suppress(FileNotFoundError, hdf5.DamagedFileError),
-            _opened(self._path(span)) as file,
-        ):
-            self._require_same_run(file, self._tag)
-            optional = ("density", "states")
-            return Batch(
-                **{own: hdf5.get(file, n, needed=n not in optional) for n, own in _ARRAYS.items()}
-            )
+        with contextlib.suppress(FileNotFoundError, hdf5.DamagedFileError), _opened(path) as file:
+            self._require_same_run(file, path.name.split("-")[1])
+            return Batch(**{own: hdf5.get(file, n, n != "extent") for n, own in _ARRAYS.items()})
         return None
 
-    def write(self, span: Span, batch: Batch) -> None:
+    def _write(self, span: Span, batch: Batch) -> None:
+        """The functions are sampled wherever the batch has been."""
+        grid = self.job.grid if batch.extent is None else covering(batch.extent)
         with hdf5.writing(self._path(span), "batch") as file:
             hdf5.set_text(file, **self._settings)
-            self._model.copy("model", file)
+            write_part(file, "model", with_stored_functions(self.model, grid))
             hdf5.put(file, "times", self.job.times)
             hdf5.put(file, "derived", self._derived)
             for name, own in _ARRAYS.items():

@@ -16,7 +16,7 @@ from .._files import write_atomically
 from .._limits import require_memory
 from .._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 

@@ -1,24 +1,24 @@
 """Results and clicks as HDF5 groups."""
 
+import importlib
 from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
-from .._limits import TooLargeError
+from .. import _checks as check
+from .._limits import ACCURACY, TooLargeError
 from .._qutip import as_qobjs
 from .._types import Array
-from ..builder.edges import inner_box
 from ..builder.problem import Problem
-from ..builder.truncation import Truncation
-from ..engines import renewal
 from ..engines.job import Job, quiet
 from ..engines.replay import Replay
-from ..model.stored import StoredFunction, functions_in, is_live
+from ..model.stored import functions_in, is_live
 from ..results import Clicks, EnsembleResult, Readout, Result, SampleResult
 from ..results.clicks import outcomes_of
 from ..results.readout import readout_from
+from ..space.grid import box_of
 from . import hdf5
 from .parts import Reader, write_part
 
@@ -36,6 +36,7 @@ def read_record(group: h5py.Group) -> Clicks:
 
 def write_result(group: h5py.Group, result: Result) -> None:
     hdf5.set_text(group, engine=result.engine)
+    hdf5.put(group, "accuracy", result.accuracy)
     hdf5.put(group, "on_grid", int(result._on_grid))
     write_part(group, "model", result._stored_model)
     write_part(group, "grid", result.grid)
@@ -54,17 +55,16 @@ def write_result(group: h5py.Group, result: Result) -> None:
 
 
 def _if_at_hand(result: Result, name: str) -> Any:
-    """The renewal engine computes some things on first use. If that would take minutes they are
-    left out, and computed on first use after loading."""
-    if result.engine == "renewal" and callable(getattr(result, f"_{name}")):
-        box = inner_box(Problem(result.model), result.grid)
-        places = result.model.detectors._count(box).prod()
+    """Some things are computed on first use. If that would take minutes they are left out, and
+    computed on first use after loading."""
+    if callable(getattr(result, f"_{name}")):
+        places = result.model._watching._count(box_of(result.grid)).prod()
         lookups = getattr(result, "ntraj", 1) * len(result.times)
         quick = (
             np.prod(result.grid.points, dtype=float) <= 1000 and places <= 5000 and lookups < 1e7
         )
         functions = list(functions_in(result.model))
-        if any(isinstance(f, StoredFunction) for f in functions) or not (quick or functions):
+        if not all(map(is_live, functions)) or not (quick or functions):
             return None
     try:
         return getattr(result, name)
@@ -81,15 +81,22 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
     ]:
         if values.shape != times.shape:
             raise ValueError(f"it has {len(times)} times, but an array of shape {values.shape}")
-    truncation = Truncation(Problem(model), grid, float(times[-1]))
+    problem = Problem(
+        model,
+        float(times[-1]),
+        hdf5.get(group, "accuracy", needed=False) or ACCURACY,
+        grid if hdf5.get(group, "on_grid") else None,
+    )
+    engine = check.choice("engine", hdf5.text(group, "engine"), ("qutip", "renewal"))
+    job = Job(engine, problem, times, grid, bool(hdf5.get(group, "on_grid")))
     if (functions := list(functions_in(model))) and all(map(is_live, functions)):
-        truncation.detach()
-    job = Job(hdf5.text(group, "engine"), truncation, times, bool(hdf5.get(group, "on_grid")))
+        job.detach()
     density, states = (hdf5.get(group, name, needed=False) for name in ("density", "states"))
     fields |= {
         "model": model,
         "grid": grid,
         "engine": job.engine,
+        "accuracy": problem.accuracy,
         "_on_grid": job.on_grid,
         "_stored_model": Reader().read(group, "model"),
         "states": None if states is None else as_qobjs(states, np.ravel(grid.points).tolist()),
@@ -111,7 +118,7 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
         ntraj=len(components),
         seed=int(hdf5.text(group, "seed")),
         _density=partial(_density_of, job, components, clicks) if density is None else density,
-        _replay=Replay(model, truncation),
+        _replay=Replay(model, job),
         _components=components,
         _scatter=hdf5.get(group, "scatter"),
         _bounds=hdf5.get(group, "bounds"),
@@ -119,7 +126,9 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
 
 
 def _solved_again(job: Job, name: str) -> Any:
-    value = getattr(renewal.ensemble(job, quiet), name)
+    value = getattr(
+        importlib.import_module(f"..engines.{job.engine}", __package__).ensemble(job, quiet), name
+    )
     return value() if callable(value) else value
 
 
@@ -127,4 +136,4 @@ def _density_of(job: Job, components: Array, clicks: Clicks) -> Array:
     later = clicks.t > 0
     counts = np.bincount(clicks.trajectory[later], minlength=len(components))
     record = components, counts, clicks.t[later], outcomes_of(clicks)[later]
-    return renewal.mixture_of(job, record, states=False)
+    return Replay(job.problem.model, job).mixture(record, states=False)

@@ -1,12 +1,9 @@
 """QuTiP's master-equation and Monte Carlo solvers, on structured operators."""
 
 from .master import ensemble
+from .qutip_result import complete
 from .trajectories import Sampler, plan
 
-__all__ = ["ensemble", "needs_grid", "plan", "sampler"]
+__all__ = ["complete", "ensemble", "plan", "sampler"]
 
 sampler = Sampler
-
-
-def needs_grid(model: object) -> bool:
-    return True

@@ -1,42 +1,44 @@
 """`result.qutip`: what plain QuTiP would have returned for the `System`, not the rotating frame."""
 
-from dataclasses import dataclass, field
+import itertools
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import qutip
 
 from ..._types import Array
-from ...space.grid import Grid
-from ...space.observables import observable
-from ..job import Job
+from ...builder.observables import observable
+from ...builder.truncation import Truncation
+from ...space.moments import Columns
+from ..job import Batch, Job
 
 
-@dataclass(frozen=True)
 class Observable:
     """An entry of `e_ops`: a function of (t, state), whose matrix is made on first use."""
 
-    name: str
-    grid: Grid
-    potential: Array = field(compare=False, repr=False)
+    def __init__(self, name: str, truncation: Truncation) -> None:
+        self.name, self.truncation = name, truncation
 
     @cached_property
     def operator(self) -> qutip.Qobj:
-        return observable(self.name, self.grid, self.potential)
+        return observable(self.name, self.truncation)
 
     def __call__(self, t: float, state: qutip.Qobj) -> float:
         return qutip.expect(self.operator, state)
 
 
-def e_ops_of(job: Job) -> dict[str, Observable]:
-    names = [*job.columns.coordinates, *job.columns.others]
-    return {name: Observable(name, job.grid, job.truncation.potential) for name in names}
+def _too_early(t: float, state: qutip.Qobj) -> float:
+    raise RuntimeError("the grid of this observable is chosen when the run is over")
 
 
-def result_of(
-    e_ops: dict[str, Observable], times: list[float], means: dict[str, Array], like: Any
-) -> qutip.Result:
+def placeholders(columns: Columns) -> dict[str, Any]:
+    return dict.fromkeys([*columns.coordinates, *columns.others], _too_early)
+
+
+def result_of(times: list[float], means: dict[str, Array], like: Any) -> qutip.Result:
     """One evolution's means, with the options and statistics of the result that it is `like`."""
+    e_ops = dict.fromkeys(means, _too_early)
     result = qutip.Result(e_ops, like.options, solver=like.solver, stats=like.stats)
     result.times = times
     for name, values in means.items():
@@ -44,8 +46,29 @@ def result_of(
     return result
 
 
+def complete(result: Any, job: Job, states: list[qutip.Qobj] | None, record: Batch | None) -> None:
+    """Fill in all that refers to the grid. The job has been detached."""
+    e_ops = {name: Observable(name, job.truncation) for name in placeholders(job.columns)}
+    result.e_ops = qutip.Result(e_ops, result.options).e_ops
+    sites = job.truncation.sites
+    result.stats["num_collapse"] = len(sites.active)
+    if states:
+        result.states, result.options["store_states"] = list(states), True
+    if record is not None:
+        which = sites.active.searchsorted(sites.find(record.outcomes, 1e-9 * job.problem.length))
+        clicks = zip(record.t.tolist(), which.tolist())
+        result.collapse = [list(itertools.islice(clicks, n)) for n in np.asarray(record.counts)]
+        result.num_c_ops = len(sites.active)
+    # It takes no more trajectories. Its hooks for them refer to itself, and so would leave its
+    # states to wait for the collector.
+    for name, value in list(vars(result).items()):
+        hooks = value[:1] if isinstance(value, list) else [value]
+        if any(getattr(hook, "__self__", None) is result for hook in hooks):
+            delattr(result, name)
+
+
 class McResult(qutip.McResult):
-    """QuTiP would sum the states one projector at a time. These are summed by the engine."""
+    """QuTiP would sum the states one projector at a time. These are summed from the record."""
 
     states: list[qutip.Qobj] | None = None
 

@@ -1,52 +1,38 @@
-"""Trajectories, by QuTiP's Monte Carlo solver."""
+"""Trajectories, by QuTiP's Monte Carlo solver: the paper's section II."""
 
-import collections
 import contextlib
-import itertools
 import time
-from collections.abc import Iterator
+from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..._limits import require_memory
 from ..._qutip import default_settings
 from ..._types import Array
 from ...builder.operators import SMALLER, Operators
+from ...builder.spaces import Place
 from ...channels.collapse import Channels
-from ...space.grid import squared
-from ..job import Batch, Job
+from ..job import Batch, Job, summed
 from .eigenmodes import Modes, proven
-from .qutip_result import McResult, e_ops_of, result_of
+from .qutip_result import McResult, placeholders, result_of
 from .stepping import Click, Waiting
 
-
-def _diagonalise(job: Job, operators: Operators) -> bool:
-    """Whether diagonalising H_eff beats stepping it. Strong detectors force short steps."""
-    stiff = job.reach.total_rate * job.t_max > 500
-    return operators.size <= (3000 if stiff else 1000)
+_SMALL_MATRIX = {1: 1200, 2: 600}  # by dimension: up to this, diagonalising H_eff beats stepping
+_LARGEST_MATRIX = 3000  # and up to this, where steps would be very short
+_STIFF = 500  # lifetimes in a run
+_UNMEASURED = 2**21  # amplitudes that wait to be measured together: 32 MB
+_MOST = 250  # trajectories in a batch
 
 
 def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     """The size of the first batch and of the largest. Refuses a job that cannot fit."""
-    operators = job.operators()
-    size, count = operators.size, len(job.times)
-    diagonalise = _diagonalise(job, operators)
-    operators.require(
-        16.0 * size**2 * (8 * diagonalise + 3 * count * job.store_states)
-        + 32.0 * count * size
-        + 600.0 * ntraj,
-        f"mcsolve of {ntraj:,} trajectories",
-        f"Take fewer trajectories or times. {SMALLER}",
-    )
-    # Seconds for a trajectory, fitted to timings. Stored checkpoints rest on these very figures.
-    if diagonalise:
-        seconds = (len(job.watched) + 4 * clicks) * (4e-5 + 1e-9 * size**2)
-    else:
-        steps = 1 + job.t_max / operators.passage + 2 * clicks + len(job.watched) / 3
-        side = np.minimum(operators.shape, 2 * operators.places).sum()
-        seconds = 30 * steps * (5e-5 + size * (2e-8 + 4e-10 * side))
-    seconds += job.store_states * count * 2e-9 * size**2
-    batch = int(np.clip(1 / seconds, 1, 250))
+    require_memory(600.0 * ntraj, f"mcsolve of {ntraj:,} trajectories", "Take fewer.")
+    # About a second's worth, by timings. It rests on the job alone, so a run can be extended.
+    size = job.truncation.size if job.on_grid else 150 if job.problem.dimension == 1 else 10_000
+    each = 4e-5 + (1e-9 * size**2 if size <= _SMALL_MATRIX[1] else 2e-7 * size)
+    batch = int(np.clip(1 / ((len(job.watched) + 16 + 4 * clicks) * each), 1, _MOST))
     return batch, batch
 
 
@@ -58,119 +44,147 @@ def _change(channels: Channels, t: float, state: Array) -> Array:
     return change.ravel()
 
 
+class _Solvers:
+    """The ways to follow a wait in one space."""
+
+    def __init__(self, operators: Operators) -> None:
+        self.operators, problem, size = operators, operators.problem, operators.size
+        duration = problem.t_max or problem.length**2
+        rate = max(operators.rate, 1 / duration)
+        # The tolerance on a click's time is absolute, so it must shrink with the waits.
+        shortest = min(1 / rate, problem.length**2)
+        self._options = {
+            "norm_tol": min(problem.accuracy, 1e-3),
+            "norm_t_tol": max(1e-3 * min(problem.accuracy, 1e-4) * shortest, 1e-15 * duration),
+        }
+        self.modes: Modes | None = None
+        self._stepped: Waiting | None = None
+        short_steps = rate * duration > _STIFF or (problem.omega != 0 and problem.dimension == 1)
+        if (
+            size <= (_LARGEST_MATRIX if short_steps else _SMALL_MATRIX[problem.dimension])
+            and proven()
+        ):
+            operators.require(128.0 * size**2, "mcsolve", SMALLER)
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self.modes = Modes(operators.channels.generator(), max(3 / rate, 1e-14 * duration))
+                self.diagonal = self.modes.waiting(self._options)
+
+    @property
+    def stepped(self) -> Waiting:
+        if self._stepped is None:
+            operators, tolerance = self.operators, self.operators.problem.accuracy / 100
+            options = {
+                "method": "tsit5" if len(operators.shape) == 2 else "vern7",
+                "atol": tolerance / np.sqrt(operators.size),
+                "rtol": tolerance,
+                "max_step": operators.passage,
+            }
+            change = partial(_change, operators.channels)
+            self._stepped = Waiting(change, operators.size, self._options | options)
+        return self._stepped
+
+
 class Sampler:
-    """Runs batches. QuTiP follows each wait; this applies the clicks, and takes the sums."""
+    """Runs batches. QuTiP follows each wait; this applies the clicks, and takes the moments."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self.operators = job, job.operators()
-        self.channels, self.shape = self.operators.channels, self.operators.shape
-        self._first_states: dict[int, Array] = {}
-        rate = max(job.reach.total_rate, 1 / max(job.t_max, 1e-9))
-        # The tolerance on a click's time is absolute, so it must shrink with the waits.
-        options = {"norm_t_tol": max(1e-7 / max(rate, 1), 1e-15 * job.t_max)}
-        self.modes: Modes | None = None
-        with default_settings:
-            self.usual = self.stepped = Waiting(
-                partial(_change, self.channels),
-                self.operators.size,
-                options
-                | {
-                    "method": "tsit5" if len(self.shape) == 2 else "vern7",
-                    "atol": 1e-6 / np.sqrt(self.operators.size),
-                    "rtol": 1e-6,
-                    "max_step": self.operators.passage,
-                },
-            )
-            if _diagonalise(job, self.operators) and proven():
-                with contextlib.suppress(np.linalg.LinAlgError):
-                    self.modes = Modes(self.channels.generator(), max(3 / rate, 1e-14 * job.t_max))
-                    self.usual = self.modes.waiting(options)
+        self.job, self.watched = job, job.watched.tolist()
+        self.spaces: Any = job.spaces()
+        self._first: Any = None  # the last component that was drawn, its place and its state
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
-        job, size, sites = self.job, self.operators.size, self.channels.sites
-        rows = (len(job.watched), self.operators.moments.width)
-        self._sums, self._squares = np.zeros(rows), np.zeros(rows)
-        self._products = np.zeros((rows[0], 2 * len(self.shape)))
-        self._density = np.zeros((len(job.times), *self.shape))
-        self._states = np.zeros((len(job.times), size, size), complex) if job.store_states else None
-        solver, began = self.usual.solver, time.perf_counter()
-        stats = solver.stats | {"num_collapse": len(sites.active)}
-        options = {name: value for name, value in solver.options.items() if name != "modes"}
-        e_ops, times, components = e_ops_of(job), job.times.tolist(), []
-        result = McResult(e_ops, options, solver=solver.name, stats=stats)
-        result.add_end_condition(stop - first)
+        job, began, self.spaces.extent = self.job, time.perf_counter(), None
+        self._rows = np.zeros((stop - first, len(job.watched), job.columns.width))
+        self._waiting: dict[Any, list[Any]] = defaultdict(list)
+        self._amplitudes, components, records = 0, [], []
+        sequences = [np.random.SeedSequence(seed, spawn_key=(i,)) for i in range(first, stop)]
         with default_settings:
-            for i in range(first, stop):
-                sequence = np.random.SeedSequence(seed, spawn_key=(i,))
-                generator, clicks = np.random.default_rng(sequence), []  # type: ignore[var-annotated]
-                components.append(int(self.operators.start.draw(generator.random())))
-                means = self.follow(self._states_of(components[-1], generator, clicks))
-                trajectory = result_of(e_ops, times, means, like=result)
-                trajectory.collapse = clicks
-                result.add((sequence, trajectory))
-        stats["run time"] = time.perf_counter() - began
-        t, which = np.reshape(list(itertools.chain(*result.collapse)), (-1, 2)).T
+            for number, generator in enumerate(map(np.random.default_rng, sequences)):
+                components.append(int(job.problem.start.draw(generator.random())))
+                records.append(self._follow(number, components[-1], generator))
+            self._measure()
+            result = self._result(sequences, time.perf_counter() - began)
+        clicks = [click for record in records for click in record]
+        shape = (len(clicks), 2 if job.problem.detectors._resets else 1, job.problem.dimension)
         return Batch(
-            self._sums,
-            self._squares,
-            self._products,
+            *summed(self._rows, job.columns),
             np.array(components),
-            np.array([len(clicks) for clicks in result.collapse]),
-            t,
-            sites.outcomes(sites.active[which.astype(int)]),
-            self._density / self.operators.cell,
-            self._states,
+            np.array([len(record) for record in records]),
+            np.array([t for t, _ in clicks]),
+            np.reshape([outcome for _, outcome in clicks], shape),
+            self.spaces.extent,
             result,
         )
 
-    def _first_state(self, component: int) -> Array:
-        if component not in self._first_states:
-            self._first_states = {
-                component: self.operators.ket(self.operators.start.states[component]).ravel()
-            }
-        return self._first_states[component]
+    def _result(self, sequences: list[np.random.SeedSequence], seconds: float) -> McResult:
+        job, solver = self.job, self._last.solver
+        options = {name: value for name, value in solver.options.items() if name != "modes"}
+        stats = solver.stats | {"run time": seconds}
+        result = McResult(placeholders(job.columns), options, solver=solver.name, stats=stats)
+        result.add_end_condition(len(sequences))
+        times = job.times.tolist()
+        for sequence, rows in zip(sequences, self._rows[:, job.reported]):
+            trajectory = result_of(times, job.columns.means(rows, job.problem.start.origin), result)
+            trajectory.collapse = []
+            result.add((sequence, trajectory))
+        return result
 
-    def _states_of(
-        self, component: int, generator: np.random.Generator, clicks: list[tuple[float, int]]
-    ) -> Iterator[Array]:
-        """One trajectory's state in H's eigenbasis at each watched time. It fills `clicks`."""
-        space, active = self.operators.space, self.channels.sites.active
-        psi, now, times = self._first_state(component), 0.0, collections.deque(self.job.watched)
-        while times:
-            rotating = not (self.modes and self.modes.expand(psi))
-            waiting = self.stepped if rotating else self.usual
-            waiting.start(psi * space.phases(-now).ravel() if rotating else psi, now, generator)
+    def _follow(self, number: int, component: int, generator: np.random.Generator) -> list[Any]:
+        """Run one trajectory, and return its clicks."""
+        spaces, times, clicks = self.spaces, self.watched, []
+        if self._first is None or self._first[0] != component:
+            self._first = component, *spaces.hold(self.job.problem.start.states[component])
+        _, place, psi = self._first
+        now, moment = 0.0, 0
+        while moment < len(times):
+            solvers = spaces.derived(spaces.visit(place), "qutip", _Solvers)
+            operators, began = solvers.operators, now
+            rotating = not (solvers.modes and solvers.modes.expand(psi.ravel()))
+            phases, interval = (
+                operators.space.phases,
+                operators.interval if spaces.grows else np.inf,
+            )
+            self._last = waiting = solvers.stepped if rotating else solvers.diagonal
+            waiting.start((psi * phases(-now) if rotating else psi).ravel(), now, generator)
+            due, own = now + interval, place
             try:
-                while times:
-                    psi, now = waiting.step(float(times[0])), times.popleft()
-                    yield psi * space.phases(now).ravel() if rotating else psi
+                # A wait has no memory, so it may start afresh whenever the place changes.
+                while moment < len(times) and place is own:
+                    now = min(times[moment], due)
+                    psi = waiting.step(now).reshape(operators.shape)
+                    psi = psi * phases(now) if rotating else psi
+                    if now == times[moment]:
+                        self._note(place, number, moment, psi)
+                        moment += 1
+                    if now == due:
+                        (place, psi), due = spaces.relieved(place, psi), due + interval
             except Click as click:
-                psi, now, uniform = click.state.reshape(self.shape), click.t, generator.random()
-                psi = psi * space.phases(now) if rotating else psi
-                if active.size:
-                    flat = self.channels.choose(psi, uniform)
-                    psi = self.channels.collapse(psi, flat)
-                    clicks.append((float(now), int(active.searchsorted(flat))))
-                else:  # only rounding has lowered the norm
+                psi, now, uniform = (
+                    click.state.reshape(operators.shape),
+                    click.t,
+                    generator.random(),
+                )
+                psi = psi * phases(now) if rotating else psi
+                if not operators.sites.active.size:  # only rounding has lowered the norm
                     psi = psi / np.linalg.norm(psi)
-                psi = psi.ravel()
+                    continue
+                flat = operators.channels.choose(psi, uniform)
+                clicks.append((max(float(now), began), spaces.outcome(place, flat)))
+                place, psi = spaces.clicked(place, psi, flat)
+        return clicks
 
-    def follow(self, states: Iterator[Array]) -> dict[str, Array]:
-        job, columns = self.job, self.job.columns
-        rows = np.empty_like(self._sums)
-        chunk = max(1, min(200, 2**18 // self.operators.size))
-        for first in range(0, len(rows), chunk):
-            part = slice(first, first + chunk)
-            psi = np.array(list(itertools.islice(states, chunk))).reshape(-1, *self.shape)
-            rates, psi = self.channels.total_rate(psi), self.operators.space.leave(psi)
-            rows[part] = self.operators.moments.of_kets(psi, rates)
-            shown = slice(*job.reported.searchsorted([first, first + chunk]))
-            psi = psi[job.reported[shown] - first]
-            self._density[shown] += squared(psi)
-            if self._states is not None:
-                for total, ket in zip(self._states[shown], psi):
-                    total += np.outer(ket, ket.conj())
-        self._sums += rows
-        self._squares += rows**2
-        self._products += rows[:, columns.first] * rows[:, columns.second]
-        return columns.means(rows[job.reported], self.operators.start.origin)
+    def _note(self, place: Place, number: int, moment: int, psi: Array) -> None:
+        self._waiting[place.key, place.error].append((place, number, moment, psi))
+        self._amplitudes += psi.size
+        if self._amplitudes > _UNMEASURED:
+            self._measure()
+
+    def _measure(self) -> None:
+        for noted in self._waiting.values():
+            step = max(1, _UNMEASURED // 16 // noted[0][-1].size)
+            for first in range(0, len(noted), step):
+                places, numbers, moments, states = zip(*noted[first : first + step])
+                place = places[0]._replace(shift=np.array([place.shift for place in places]))
+                self._rows[numbers, moments] = self.spaces.measure(place, np.array(states))
+        self._waiting.clear()
+        self._amplitudes = 0

@@ -1,6 +1,6 @@
 """A click resets the state, so all follows from what happens between two clicks.
 
-docs/renewal.md derives the method. `method_for` picks one of three methods to the kernels.
+docs/renewal.md derives it. `method_for` picks one of three methods for the kernels.
 """
 
 import numpy as np
@@ -15,19 +15,25 @@ from .core import mixtures
 from .core.method import Method
 from .general.tables import General
 
+_LOOK_UPS = 4e6  # clicks' worth of work in a batch: about a second
+_MOST = 50_000  # trajectories in a batch
 
-def needs_grid(problem: Problem) -> bool:
-    """Also the place where a model that this engine cannot treat is refused."""
+
+def require_resets(problem: Problem) -> None:
     if not problem.detectors._resets:
         raise ValueError(
             'engine must be "qutip" for Filters, got "renewal": a filter\'s click does not reset '
             "the state, so no table of kernels can describe what follows it"
         )
-    return not (ClosedForm.serves(problem) or Bloch.serves(problem))
+
+
+def needs_no_space(problem: Problem) -> bool:
+    """Whether the closed form or Bloch's theorem serves."""
+    return problem.detectors._resets and (ClosedForm.serves(problem) or Bloch.serves(problem))
 
 
 def method_for(job: Job) -> Method:
-    if job.on_grid:
+    if job.on_grid or not needs_no_space(job.problem):
         return General(job)
     return ClosedForm(job) if ClosedForm.serves(job.problem) else Bloch(job)
 
@@ -38,10 +44,7 @@ def ensemble(job: Job, progress: Progress) -> Ensemble:
 
 def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     """The sizes of the first batch and of the largest. Early ones also pay for the tables."""
-    if job.store_states:
-        mixtures.require_room(job, states=True)
-    work = clicks + len(job.watched) / 4
-    largest = int(np.clip(4e6 / work, 1, 50_000))
+    largest = int(np.clip(_LOOK_UPS / (clicks + len(job.watched) / 4), 1, _MOST))
     return int(np.clip(method_for(job).first_batch(), 1, largest)), largest
 
 
@@ -51,7 +54,7 @@ def sampler(job: Job) -> SamplerType:
 
 def mixture_of(job: Job, record: tuple[Array, Array, Array, Array], states: bool) -> Array:
     """The density, or the states, of a record (components, counts, t, outcomes)."""
-    mixtures.require_room(job, states)
+    job.require_shown(states)
     method = method_for(job)
     parts = (p for segment in mixtures.segments(job, *record) for p in method.mixture(*segment))
     return mixtures.add_up(job, parts, states) / len(record[0])

@@ -17,8 +17,9 @@ from ....builder.problem import Problem
 from ....model import Gaussian
 from ....model.lattices import index_range
 from ....model.states import Pure
+from ....space.basis import Waves
 from ....space.grid import Axis, squared
-from ....space.moments import Moments
+from ....space.product import Space
 from ...job import Ensemble, Job, Progress, Sampler, quiet
 from ..core.equation import Equation
 from ..core.kernels import Kernel, Kernels, Source
@@ -56,7 +57,7 @@ class Bloch(Kernels):
         return len(self.start.states) + 2 * np.abs(steps) - (steps < 0)
 
     def outcomes(self, sources: Array, shifts: Array) -> Array:
-        turn = sources - len(self.start.states)
+        turn = np.maximum(sources - len(self.start.states), 0)
         outcomes = np.empty((len(sources), 2, 1))
         outcomes[:, 0, 0] = (shifts + self.column) * self.spacings[0]
         outcomes[:, 1, 0] = (self.row + ((turn >> 1) ^ -(turn & 1))) * self.spacings[1]
@@ -85,8 +86,8 @@ class Bloch(Kernels):
     def families(self, sources: Array) -> Array:
         return self.starts[0][sources]
 
-    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, Array]:
-        return *look_up(self, sources, waits, targets), np.zeros(4)
+    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, float]:
+        return *look_up(self, sources, waits, targets), 0.0
 
     def first_batch(self) -> float:
         return np.inf
@@ -105,16 +106,21 @@ class Bloch(Kernels):
 
     def ensemble(self, progress: Progress) -> Ensemble:
         job = self.job
-        frequencies = job.t_max * (np.abs(self.start.origin[1, 0]) + 1) / self.lattice.sigma
+        frequencies = (
+            job.t_max
+            * (np.abs(self.start.origin[1, 0]) + 1 / self.lattice.sigma)
+            / self.lattice.sigma
+        )
         require_memory(500 * frequencies, f"A run until t = {job.t_max:g}", "Shorten it.")
-        states = tables.density(job, states=True) if job.store_states else None
         rows = Equation(self, progress).rows()
+        job.show_on(rows, None)
+        states = tables.density(job, states=True) if job.store_states else None
         return Ensemble(rows, partial(_readout, job), partial(tables.density, job), states)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
     method = Bloch(job)
-    low, high = np.array(job.grid.x_range) / method.period - method.column
+    low, high = np.array(job.shown.x_range) / method.period - method.column
     margin = 1 + (high - low) / 20
     shifts = np.arange(int(np.floor(low - margin)), int(np.ceil(high + margin)) + 1)
     return readout(Equation(method, quiet), shifts)
@@ -131,7 +137,10 @@ class _Orbit:
 
     def ring(self, wait: float) -> "_Ring":
         if self._ring is None or wait > self._until:
-            self._until = max(wait, min(max(2 * wait, 2), 1.3 * self.method.job.t_max))
+            self._until = max(
+                wait,
+                min(max(2 * wait, 4 * self.method.lattice.sigma**2), 1.3 * self.method.job.t_max),
+            )
             box = self.state._box(8)[:, 0] - [[self.offset], [0]] + np.outer(self._margins, [-1, 1])
             box[0] += np.array([min(box[1, 0], 0), max(box[1, 1], 0)]) * self._until
             self._ring = _Ring(self.method, self.state, self.offset, box)
@@ -185,7 +194,7 @@ class _Ring:
         rims = [
             np.abs(v[:, None] - v[[0, -1]]) < w for v, w in zip((axis.x, axis.k), lattice._widths)
         ]
-        self.moments = Moments([axis], np.zeros(axis.points), origin, [[rim] for rim in rims])
+        self.space, self.origin = Space([Waves(axis, edges=[1.0 * rim for rim in rims])]), origin
         self.spill = float(self.look(np.zeros(1))[1].max())  # a rough state has some to begin with
 
     def look(self, waits: Array) -> tuple[Kernel, Array]:
@@ -196,8 +205,8 @@ class _Ring:
         heard = scipy.fft.ifft(self.packets.mT @ blocks, axis=0, norm="ortho")
         rates = (squared(heard) * self.gamma[:, None]).reshape(-1, len(waits)).T
         phi = blocks.T.reshape(len(waits), -1)
-        rows = self.moments.of_kets(self.axis.to_position(phi), rates.sum(axis=1))
-        edges = self.moments.columns.edges
+        rows, edges = self.space.measure(phi, self.origin), self.space.columns.edges
+        rows[:, self.space.columns.rate] = rates.sum(axis=1)
         kernel = Kernel(
             squared(phi).sum(1), rows[:, : edges.start], self.targets, self.shifts, rates
         )

@@ -14,9 +14,9 @@ import scipy.fft
 
 from ...._limits import require_memory
 from ...._types import Array
+from ....model.potentials import flow
 from ....space.grid import Axis, squared
 from ....space.overlaps import overlaps
-from .gaussian import flow
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 

@@ -5,14 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._types import Array
+from ....model.potentials import flow
 from ....model.states import Pure
 from ....space.grid import axes_of, covering, spread
-
-
-def flow(omega: float, t: Array) -> Array:
-    """(..., 2, 2): the classical map of (x, k)."""
-    cos, sin = np.cos(omega * t), t * np.sinc(omega * t / np.pi)
-    return np.stack([np.stack([cos, sin], -1), np.stack([-(omega**2) * sin, cos], -1)], -2)
 
 
 def heating(omega: float, t: Array, kick: Array) -> Array:

@@ -5,17 +5,20 @@ On average a click is a Gaussian kick, with twice the variances of a detector.
 """
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from ...._types import Array
-from ....builder.no_click import Orbit
-from ....builder.operators import Operators
+from ....builder.no_click import Path
+from ....builder.operators import require_operators
 from ....builder.problem import Problem
+from ....model.potentials import flow
 from ....model.states import Pure
-from ....space.grid import squared
+from ....space.basis import Waves
+from ....space.grid import Axis, axes_of, squared
 from ....space.overlaps import packet
+from ....space.product import Space
 from ...job import Ensemble, Job, Progress, Sampler
 from ..core import mixtures
 from ..core.method import CHUNK, clipped_log
@@ -43,20 +46,42 @@ class ClosedForm:
         return gaussian.Moments(*map(np.array, zip(*map(gaussian.moments_of, self.start.states))))
 
     @cached_property
-    def unwatched(self) -> Operators:
-        return self.job.operators().unwatched()
+    def axes(self) -> list[Axis]:
+        return axes_of(self.job.shown)
 
-    def orbit(self, state: Pure, operators: Operators | None = None) -> Orbit:
-        """The normalised state between clicks, on the grid."""
-        operators = operators or self.unwatched
+    def _trap(self, axis: Axis) -> Array:
+        return (self.omega * axis.x) ** 2 / 2
+
+    def space_on(self, axes: list[Axis]) -> Space:
+        shape = [axis.points for axis in axes]
+        require_operators(shape, np.zeros(len(axes)), 0, "The state", dense=bool(self.omega))
+        return Space([Waves(axis, self._trap(axis)) for axis in axes])
+
+    @cached_property
+    def _space(self) -> Space:
+        return self.space_on(self.axes)
+
+    def orbit(self, state: Pure, space: Space | None = None) -> Path:
+        """The normalised state between clicks, on the job's grid or in a space of its own."""
         if state._packet_width:
-            return partial(gaussian.packet_orbit, state, self.omega, [a.x for a in operators.axes])
-        space, psi = operators.space, operators.ket(state)
-        return lambda waits: space.leave(psi * [space.phases(t) for t in waits])
+            return partial(gaussian.packet_orbit, state, self.omega, [a.x for a in self.axes])
+        own = space or self._space
+        psi = state._amplitude([basis.x for basis in own.bases])
+        psi = own.enter(psi / np.linalg.norm(psi))
+        return lambda waits: own.leave(psi * [own.phases(t) for t in waits])
+
+    def measure(self, psi: Array) -> Array:
+        """Rows for states on the job's grid."""
+        trap = reduce(np.add.outer, map(self._trap, self.axes))
+        space = Space([Waves(axis) for axis in self.axes], trap if self.omega else None)
+        rows = space.measure(space.enter(psi), self.start.origin, edges=False)
+        rows[:, space.columns.rate] = self.rate
+        return rows
 
     def mixture(self, state: Pure, moments: Array, waits: Array) -> Iterator[tuple[Array, Array]]:
-        size, count = self.unwatched.size, len(self.job.times)
-        return mixtures.at_waits(self.orbit(state), size, count, moments, waits, 0.1, 1e-7)
+        size, count = int(np.prod(self.job.shape)), len(self.job.times)
+        first = self.job.problem.length**2 / 5
+        return mixtures.at_waits(self.orbit(state), size, count, moments, waits, first, 1e-7)
 
     def first_batch(self) -> float:
         packets = all(state._packet_width for state in self.start.states)
@@ -74,7 +99,7 @@ class ClosedForm:
         gaps = means - mean
         covariance = np.tensordot(weights, covariances + gaps[..., None] * gaps[..., None, :], 1)
 
-        flows = gaussian.flow(self.omega, job.times)[:, None]
+        flows = flow(self.omega, job.times)[:, None]
         mean = (flows @ mean[..., None])[..., 0].mT
         heat = self.rate * gaussian.heating(self.omega, job.times, 2 * self.variances)[:, None]
         variance = np.diagonal(flows @ covariance @ flows.mT + heat, axis1=2, axis2=3).mT
@@ -87,6 +112,7 @@ class ClosedForm:
             energy,
             np.tile(np.array(constants), (len(mean), 1)),
         ]
+        job.show_on(rows, None)
         states = _mixture(job, states=True) if job.store_states else None
         return Ensemble(rows, partial(_readout, job), partial(_mixture, job), states)
 
@@ -94,19 +120,19 @@ class ClosedForm:
         packets = np.array([bool(state._packet_width) for state in self.start.states])
         return np.where(packets[sources], -1, sources)
 
-    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, Array]:
+    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, float]:
         """From any packets at once, or from one other state."""
         state, (means, covariances, _) = self.start.states[sources[0]], self.moments
         ends, gamma = means[targets, 0], np.max(np.asarray(self.job.problem.detectors.gamma))
         if state._packet_width:
-            flows = gaussian.flow(self.omega, waits)
+            flows = flow(self.omega, waits)
             x, k = (ends - np.vecdot(flows, means[sources])).T
             both = flows @ covariances[sources, 0] @ flows.mT + np.diag(self.variances)
             xx, xk, kk = both[:, 0, 0], both[:, 0, 1], both[:, 1, 1]
             volume = xx * kk - xk**2
             overlap = -((kk * x**2 - 2 * xk * x * k + xx * k**2) / volume + np.log(volume)) / 2
         else:
-            axis, sigma, overlap = self.unwatched.axes[0], np.sqrt(self.variances[0]), 0 * waits
+            axis, sigma, overlap = self.axes[0], np.sqrt(self.variances[0]), 0 * waits
             for part in np.array_split(
                 np.arange(len(waits)), len(waits) * axis.points // CHUNK + 1
             ):
@@ -115,7 +141,7 @@ class ClosedForm:
                     squared(np.vecdot(packets, self.orbit(state)(waits[part])))
                 )
         density = np.log(gamma if self.rate else 1) + overlap - self.rate * waits
-        return density, -self.rate * waits, np.zeros(4)
+        return density, -self.rate * waits, 0.0
 
     def unkicked(self) -> Iterator[tuple[Array, Array]]:
         """The states with no detectors, and their weights (time, state)."""
@@ -133,11 +159,11 @@ def _mixture(job: Job, states: bool = False) -> Array:
     method = ClosedForm(job)
     plain = mixtures.add_up(job, method.unkicked(), states)
     blur = method.kicks().states if states else method.kicks().density
-    return blur(plain, method.unwatched.axes)
+    return blur(plain, method.axes)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
     method, lattice = ClosedForm(job), job.problem.detectors
     if not method.rate:
         return np.zeros((0, 2, job.problem.dimension)), np.zeros((len(job.times), 0))
-    return method.kicks().readout(lattice, method.unwatched.axes, method.unkicked())
+    return method.kicks().readout(lattice, method.axes, method.unkicked())

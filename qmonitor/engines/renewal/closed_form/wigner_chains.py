@@ -11,12 +11,10 @@ import numpy as np
 
 from ...._compiled import compiled, inlined
 from ...._types import Array
-from ....builder.edges import choose_grid
-from ....builder.operators import Operators
-from ....builder.truncation import Truncation
 from ....channels.collapse import pick
-from ....space.grid import squared
+from ....space.grid import axes_of, covering, squared
 from ....space.overlaps import overlaps
+from ....space.product import Space
 from ...job import Batch, generator
 
 
@@ -29,20 +27,20 @@ class WignerChains:
         self.packets = np.array([bool(state._packet_width) for state in method.start.states])
 
     @cached_property
-    def _before_first_click(self) -> Operators:
-        problem, rate = self.job.problem, self.method.rate
-        horizon = min(self.job.t_max, 37 / rate)  # no uniform number gives a longer wait
-        grid = choose_grid(problem, horizon, clicks=False)
-        operators = Operators(Truncation(problem, grid, horizon)).unwatched()
-        operators.require(0, "The first click")
-        return operators
+    def _before_first_click(self) -> Space:
+        problem, method = self.job.problem, self.method
+        horizon = min(self.job.t_max, 37 / method.rate)  # no uniform number gives a longer wait
+        room = 7 * problem.widths[:, None, None] * [-1, 1]
+        return method.space_on(
+            axes_of(covering(problem.start.flight(method.omega, horizon, 7) + room))
+        )
 
     def _first_site(self, component: int, wait: float, uniforms: Array) -> Array:
         """For a state that is no packet: its overlaps with the detectors, one axis at a time."""
-        operators, sigma = self._before_first_click, self.job.problem.detectors.sigma
-        psi = self.method.orbit(self.method.start.states[component], operators)(np.array([wait]))[0]
-        site = []
-        for axis, (for_x, for_k) in zip(operators.axes, uniforms.reshape(-1, 2)):
+        space, sigma = self._before_first_click, self.job.problem.detectors.sigma
+        psi = self.method.orbit(self.method.start.states[component], space)(np.array([wait]))[0]
+        site, axes = [], list[Any](basis.axis for basis in space.bases)
+        for axis, (for_x, for_k) in zip(axes, uniforms.reshape(-1, 2)):
             columns, rows = (
                 step * np.arange(np.ceil(low / step), high / step)
                 for (low, high), step in zip(axis.box, self.spacings)

@@ -18,6 +18,7 @@ _POINTS = np.array([0, 0.25, 0.75, 1])
 _TO_POINTS = interpolation((2 * (np.arange(CELLS)[:, None] + _POINTS) / CELLS - 1).ravel())
 _TO_CUBIC = np.linalg.inv(np.vander(_POINTS, increasing=True))
 _TO_POWERS = np.transpose([np.pad(legendre.leg2poly(c), (0, ORDER))[:ORDER] for c in np.eye(ORDER)])
+_ORBIT = {1: 5e4, 2: 1e6}  # by dimension: bytes that an unfinished table holds on to
 
 
 def _grown(array: Array, size: int, fill: int = 0) -> Array:
@@ -36,7 +37,7 @@ class Chains:
     def __init__(self, kernels: Kernels) -> None:
         self.kernels, self.job = kernels, kernels.job
         self.start = self.job.problem.start
-        self.width = self.job.columns.rate + 1 + 4 * self.job.problem.dimension * self.job.on_grid
+        self.width = self.job.columns.rate + 1 if kernels.period else self.job.columns.width
         self._limit = min(8e8 / self.job.problem.dimension**2, memory_budget() / 6)
         self._forget()
 
@@ -54,7 +55,7 @@ class Chains:
 
     def _extend(self, source: int) -> None:
         if source not in self._tables:
-            states = 64 * self.kernels.operators.size if self.job.on_grid else 0
+            states = 0 if self.kernels.period else _ORBIT[self.job.problem.dimension]
             if self.rows.nbytes + self.rates.nbytes + states * len(self._tables) > self._limit:
                 self._forget()
             self._tables[source] = (
@@ -123,4 +124,5 @@ class Chains:
             counts,
             t,
             self.kernels.outcomes(sites[:, 0], sites[:, 1]),
+            self.kernels.extent,
         )

@@ -13,7 +13,10 @@ from .kernels import Kernel, Kernels, Piece
 from .laplace import Transform
 from .piecewise import discounted
 
-_NEGLIGIBLE = 3e-8  # visits to a source, per trajectory
+_NEGLIGIBLE = 0.3  # of the accuracy: the visits to all sources left out, times their harm
+_DISCOUNTS = np.array([1.0, 3, 6, 10])  # in units of 1 / t_max
+_LEAST_HARM = 10  # a click that is left out would have moved the particle by some three spreads
+_COARSEST = 3e-3  # no table is coarser, however rarely its source is visited
 
 
 class TooManySourcesError(Exception):
@@ -24,9 +27,11 @@ class Table:
     """A source's pieces, with one column for each (target, shift) that any of them has."""
 
     def __init__(self, kernels: Kernels, number: int, visits: float) -> None:
-        source = kernels.source(number, float(np.clip(1 / visits, 3, 3e-3 / kernels.tolerance)))
+        source = kernels.source(
+            number, float(np.clip(1 / visits, 3, max(3, _COARSEST / kernels.tolerance)))
+        )
         self.at_zero: Kernel = source.look(np.zeros(1))
-        self.frequency = source.frequency
+        self.frequency, self.slack = source.frequency, source.slack
         self.pieces: list[Piece] = list(kernels.table(source, laplace.OVERHANG * kernels.job.t_max))
         self.targets = np.unique(np.concatenate([p.kernel.targets for p in self.pieces]))
         powers = 3 if kernels.period else 1
@@ -38,10 +43,13 @@ class Table:
                 for p in self.pieces
             ]
         )
-        # What follows within about t_max: enough to tell which sources matter.
-        discount = 1 / max(kernels.job.t_max, 1e-9)
-        weights = np.concatenate([discounted(p.start, p.length, discount) for p in self.pieces])
-        self.leaving, self.onward = discount * weights @ self.rows[:, 0], weights @ self.rates[:, 0]
+        # Discounted at several rates: enough to tell which sources matter.
+        discounts = _DISCOUNTS[:, None] / kernels.duration
+        weights = np.hstack([discounted(p.start, p.length, discounts) for p in self.pieces])
+        self.leaving, self.onward = (
+            discounts * weights @ self.rows[:, 0],
+            weights @ self.rates[:, 0],
+        )
 
     def gather(self, kernel: Kernel, factors: Array) -> Array:
         """(node, factor, target): the rates times each row of factors, summed over the shifts."""
@@ -92,17 +100,32 @@ class Equation:
 
     def _explore(self) -> tuple[Array, Array, Array]:
         """The visits to each source; the likeliest of the new sources, and the visits to those."""
-        matrix = np.zeros((len(self.sources),) * 2)
+        matrix = np.zeros((len(_DISCOUNTS), len(self.sources), len(self.sources)))
         for i, table in enumerate(self.ordered):
             known, place = self._known(table)
-            matrix[place, i] = -table.onward[known]
-            matrix[i, i] += table.leaving - matrix[:, i].sum()
-        visits = np.linalg.solve(matrix, self.inject(np.ones(len(self.weights))))
+            matrix[:, place, i] = -table.onward[:, known]
+            matrix[:, i, i] += table.leaving - matrix[:, :, i].sum(axis=1)
+        each = np.linalg.solve(matrix, self.inject(np.ones(len(self.weights))))
         targets = np.concatenate([table.targets for table in self.ordered])
-        flows = np.concatenate([count * table.onward for count, table in zip(visits, self.ordered)])
+        flows = np.hstack([own[:, None] * table.onward for own, table in zip(each.T, self.ordered)])
         reached, index = np.unique(targets, return_inverse=True)
-        inflow = np.bincount(index, flows, len(reached)) * ~np.isin(reached, self.sources)
-        chosen = inflow > max(_NEGLIGIBLE, inflow.max(initial=0) / 10)
+        # By Chernoff, the visits until t_max are below exp(c) times those discounted at c / t_max.
+        bound = np.exp(_DISCOUNTS - 1)[:, None]
+        visits = np.abs(bound * each).min(axis=0)
+        inflow = np.abs(bound * [np.bincount(index, own, len(reached)) for own in flows]).min(
+            axis=0
+        )
+        inflow *= ~np.isin(reached, self.sources)
+        # A source high up does harm by its energy, beside the spread of those that are usual.
+        own = self.kernels.energies(self.sources)
+        mean = np.average(own, weights=visits)
+        scale = np.average(np.abs(own - mean), weights=visits) + 0.25 / self.job.problem.length**2
+        inflow *= np.maximum(
+            1, np.abs(self.kernels.energies(reached) - mean) / (2 * scale) / _LEAST_HARM
+        )
+        rarer = np.cumsum(np.sort(inflow))[inflow.argsort().argsort()]  # each, and all below it
+        matters = _LEAST_HARM * rarer > _NEGLIGIBLE * self.kernels.accuracy
+        chosen = matters & (inflow > inflow.max(initial=0) / 10)
         return visits, reached[chosen], inflow[chosen]
 
     def _known(self, table: Table) -> tuple[Array, Array]:
@@ -167,4 +190,8 @@ class Equation:
             3 * self.frequency,
             first[0],
             self.chunk,
+            self.kernels.accuracy,
+            np.r_[
+                self.job.columns.units(self.job.problem.length), self.kernels.rate or 1, np.ones(8)
+            ][: first.size],
         )

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._types import Array
-from ....builder.operators import Operators
 from ...job import Job
 from .method import FAINT
 from .piecewise import Sample, pieces
 
-_WHOLE_RUN = 1e-5  # the error of all a trajectory's waits together: a tenth of the accuracy
-_COARSEST, _FINEST = 1e-7, 1e-12  # for one wait: rare targets need the first, rounding the second
+_WHOLE_RUN = 0.1  # of the accuracy: the error of all a trajectory's waits together
+_COARSEST = 1e-3  # of the accuracy, for one wait: rare targets need that
+_FINEST = 1e-12  # rounding allows no less
 
 
 class Kernel(NamedTuple):
@@ -51,11 +51,17 @@ class Kernels:
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.rate = job.reach.total_rate
+        self.rate, self.accuracy = job.problem.rate, job.problem.accuracy
+        self.duration = job.t_max or job.problem.length**2
 
-    @cached_property
-    def operators(self) -> Operators:
-        return self.job.operators()
+    @property
+    def extent(self) -> Array | None:
+        """The box of the spaces that the tables have used, if any."""
+        return None
+
+    def energies(self, sources: Array) -> Array:
+        """About how far up each source lies."""
+        return (self.outcomes(sources, 0 * sources)[:, 1] ** 2).sum(axis=1) / 2
 
     @cached_property
     def starts(self) -> tuple[Array, Array]:
@@ -73,14 +79,15 @@ class Kernels:
     def tolerance(self) -> float:
         """An error is made anew at every click, so many clicks call for finer tables."""
         clicks = max(self.rate * self.job.t_max, 1)
-        return max(self.noise, min(_COARSEST, _WHOLE_RUN / clicks), _FINEST)
+        return max(self.noise, self.accuracy * min(_COARSEST, _WHOLE_RUN / clicks), _FINEST)
 
     def first_length(self, frequency: float) -> float:
         """A piece of degree 23 resolves some 12 lifetimes, or 4 radians of the energy's spread."""
-        return 1 / max(self.rate / 12, frequency / 4, 1e-6)
+        return 1 / max(self.rate / 12, frequency / 4, 1e-6 / self.duration)
 
     def table(self, source: Source, horizon: float) -> Iterator[Piece]:
         columns, tolerance = self.job.columns, self.tolerance * source.slack
+        units = columns.units(self.job.problem.length)
 
         def look(waits: Array, length: float) -> Sample[Kernel]:
             kernel = source.look(waits)
@@ -91,7 +98,8 @@ class Kernels:
             first = rows[:, columns.first] - middle * survival
             second = rows[:, columns.second] - middle * (first + rows[:, columns.first])
             moments = np.hstack([first, second, rows[:, columns.second.stop : columns.rate]])
-            size = np.maximum(1, np.abs(moments).max(axis=0) / top) + 1e-5 * np.max(middle**2)
+            size = np.maximum(units, np.abs(moments).max(axis=0) / top)
+            size += 1e-5 * units * np.max((middle / units[columns.first]) ** 2)
             unit = min(max(self.rate, 1e-300), 1 / length)
             mass = kernel.rates.sum(axis=0)
             kept = np.flatnonzero(mass >= min(1e-3 * tolerance * unit, mass.max(initial=0)))
@@ -104,4 +112,4 @@ class Kernels:
             )
 
         first = self.first_length(source.frequency)
-        return map(Piece._make, pieces(look, first, max(horizon, 1e-9), tolerance))
+        return map(Piece._make, pieces(look, first, max(horizon, 1e-9 * self.duration), tolerance))

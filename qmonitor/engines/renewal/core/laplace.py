@@ -17,6 +17,7 @@ from ...._types import Array
 from .piecewise import COEFFICIENTS, ORDER
 
 OVERHANG = 1.25  # tables reach this far past the last time, where the filter has stopped seeing
+_SETTLED = 0.03  # of the accuracy: the change from one cut-off to the next
 _PERIOD = 3.0  # of the series, in units of T
 _DAMPING = 27.0  # later periods are weighed down by exp(−this)
 _SOFTNESS = 28.0  # the width of the filter's edge, times T: its blur is 1/7 of T/4
@@ -94,7 +95,13 @@ def windows(times: Array) -> Iterator[slice]:
 
 
 def invert(
-    transform: Callable[[Array], Array], times: Array, cutoff: float, at_zero: Array, chunk: int
+    transform: Callable[[Array], Array],
+    times: Array,
+    cutoff: float,
+    at_zero: Array,
+    chunk: int,
+    accuracy: float = ACCURACY,
+    units: Array | float = 1.0,
 ) -> Array:
     """(time, column) from a transform (s, column). The cutoff rises until the answer settles."""
     answer = np.tile(at_zero, (len(times), 1))
@@ -114,11 +121,13 @@ def invert(
             values = np.concatenate([values, *more])
             answer[part] = fine.invert(times[part], values)
             change = np.abs(answer[part] - coarse.invert(times[part], values))
-            if np.all(change < 3e-6 * np.maximum(np.abs(answer[part]).max(axis=0), 1)):
+            error = (
+                change / np.maximum(np.abs(answer[part]).max(axis=0), np.minimum(units, 1))
+            ).max(initial=0)
+            if error < _SETTLED * accuracy:
                 break
             coarse = Window(end, 1.3 * fine.cutoff)
         else:
-            error = (change / np.maximum(np.abs(answer[part]).max(axis=0), 1)).max()
-            if error > ACCURACY / 3:
+            if error > accuracy / 3:
                 warn(f'the renewal equation settled only to {error:.0e}; try engine="qutip"')
     return answer

@@ -39,8 +39,8 @@ class Method(Protocol):
     def families(self, sources: Array) -> Array:
         """A key for each of the start's components. Those with one key are followed together."""
 
-    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, Array]:
-        """The logarithms of the waiting-time density and the survival, and the edge weights.
+    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, float]:
+        """The logarithms of the waiting-time density and the survival, and their space's error.
 
         `sources` and `targets` index the start's components, which list every state that a wait
         may begin or end in. A negative target asks for the survival alone.

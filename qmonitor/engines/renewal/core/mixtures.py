@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...._types import Array
-from ....builder.no_click import Orbit
-from ....builder.operators import SMALLER, Operators
+from ....builder.no_click import Path
 from ....channels.outcomes import distinct
 from ....model.states import Pure, packets_at
 from ....space.grid import squared
@@ -14,22 +13,10 @@ from ...job import Job
 from .piecewise import ORDER, Sample, interpolation, pieces
 
 
-def require_room(job: Job, states: bool) -> Operators:
-    operators = job.operators()
-    size, count = operators.size, len(job.times)
-    operators.require(
-        24.0 * count * size + 16.0 * states * size**2 * (count + 6),
-        "The states" if states else "The density",
-        f"The means, spreads and rate need no grid, and no such memory. {SMALLER}",
-        detectors=job.on_grid,
-    )
-    return operators
-
-
 def add_up(job: Job, parts: Iterable[tuple[Array, Array]], states: bool) -> Array:
     """The densities, or density matrices, from states (n, ...) and their weights (time, n)."""
-    operators = require_room(job, states)
-    size, count = operators.size, len(job.times)
+    job.require_shown(states)
+    size, count = int(np.prod(job.shape)), len(job.times)
     total = np.zeros((count, size, size), complex) if states else np.zeros((count, size))
     for psi, weights in parts:
         psi = psi.reshape(len(psi), size)
@@ -40,13 +27,11 @@ def add_up(job: Job, parts: Iterable[tuple[Array, Array]], states: bool) -> Arra
             used = np.abs(row) > 1e-13
             if used.any():
                 matrix += (psi[used].T * row[used]) @ psi[used].conj()
-    return (
-        total if states else np.maximum(total, 0).reshape(count, *operators.shape) / operators.cell
-    )
+    return total if states else np.maximum(total, 0).reshape(count, *job.shape) / job.cell
 
 
 def resolved(
-    orbit: Orbit, size: int, first: float, horizon: float, tolerance: float
+    orbit: Path, size: int, first: float, horizon: float, tolerance: float
 ) -> Iterator[tuple[float, float, Array]]:
     """Pieces of states on which |ψ⟩⟨ψ| is a polynomial, as far as some random probes can tell."""
     probes = np.exp(2j * np.pi * np.random.default_rng(0).random((size, 6)))
@@ -65,7 +50,7 @@ def one_hot(moments: Array, count: int, weights: Array) -> Array:
 
 
 def at_waits(
-    orbit: Orbit, size: int, count: int, moments: Array, waits: Array, first: float, noise: float
+    orbit: Path, size: int, count: int, moments: Array, waits: Array, first: float, noise: float
 ) -> Iterator[tuple[Array, Array]]:
     """`Method.mixture` for an orbit. Many waits share the nodes of pieces."""
     order = np.argsort(waits)

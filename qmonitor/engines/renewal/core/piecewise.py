@@ -29,7 +29,7 @@ def interpolation(z: Array) -> Array:
     return legendre.legvander(z, ORDER - 1) @ COEFFICIENTS
 
 
-def discounted(start: float, length: float, rate: float) -> Array:
+def discounted(start: float, length: float, rate: Array) -> Array:
     """The weights of a piece's nodes in the integral of a function times exp(−rate × wait)."""
     return length / 2 * _WEIGHTS * np.exp(-rate * (start + length * (NODES + 1) / 2))
 

@@ -35,7 +35,15 @@ def readout(equation: Equation, shifts: Array) -> tuple[Array, Array]:
 
     chunk = int(np.clip(5e6 / (len(shifts) * (len(targets) + 1) * len(sources)), 1, 2000))
     at_zero = _at_zero(equation, shifts, targets).ravel()
-    rates = laplace.invert(transform, equation.job.times, 5 * equation.frequency, at_zero, chunk)
+    rates = laplace.invert(
+        transform,
+        equation.job.times,
+        5 * equation.frequency,
+        at_zero,
+        chunk,
+        kernels.accuracy,
+        kernels.rate or 1,
+    )
     return kernels.outcomes(np.tile(targets, len(shifts)), np.repeat(shifts, len(targets))), rates
 
 

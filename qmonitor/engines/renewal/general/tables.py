@@ -1,4 +1,4 @@
-"""The general method: kernels from H_eff on the builder's grid, one detector at a time."""
+"""The general method: kernels from H_eff, one source at a time, each in a space of its own."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -8,9 +8,10 @@ import numpy as np
 
 from ...._limits import TooLargeError
 from ...._types import Array
-from ....builder.no_click import LARGEST_MATRIX, NoClick, Orbit
-from ....model.states import Pure
-from ....space.grid import squared
+from ....builder.no_click import NoClick, Orbit, Path, common_place, stepping_error
+from ....builder.spaces import Place
+from ....model.states import Pure, packets_at
+from ....space.grid import box_of, squared
 from ...job import Ensemble, Job, Progress, Sampler, quiet
 from ..core import laplace, mixtures
 from ..core.equation import Equation, TooManySourcesError
@@ -20,68 +21,102 @@ from ..core.site_rates import readout
 from .running_sum import running_sum
 
 MOST_SOURCES = 1200  # beyond this, the linear systems cost more than a running sum
-_PATIENCE = 1000.0  # seconds, by the estimate, for all the tables
+_MOST_IN_THE_PLANE = 400  # each takes a second or so
+_UNHEARD = 1e-4  # of the tolerance: a target with less of the rate gets no number
 
 
 class General(Kernels):
-    """Sources are numbered by their flat index in the channels; the start's components follow."""
+    """The start's components are the first sources. Detectors follow, as they are met."""
 
-    def __init__(self, job: Job, uses: float | None = None) -> None:
+    def __init__(self, job: Job, least: Place | None = None) -> None:
         super().__init__(job)
-        operators = self.operators
-        uses = uses or min(operators.places.prod(), 300) + 1
-        self.evolution = NoClick(operators, self.rate, uses)
-        operators.require(
-            self.evolution.footprint + 1000 * operators.places.prod(), "The renewal engine"
-        )
+        self.problem, self.least = job.problem, least
+        self.spaces: Any = job.spaces()
+        if self.problem.dimension == 2 or (job.on_grid and not self._one_space().modes):
+            self.noise = stepping_error(self.problem.accuracy, self.problem.dimension)
+        self._numbers: dict[bytes, int] = {}
+        self._outcomes = [self.problem.start.origin] * len(self.problem.start.states)
+        self._known: dict[Any, Array] = {}
 
-    @property
-    def projectors(self) -> Any:
-        return self.operators.channels
+    def _one_space(self) -> NoClick:
+        return self.spaces.derived(self.spaces.home, "no click", NoClick)
 
-    @property
-    def noise(self) -> float:  # type: ignore[override]
-        return self.evolution.noise
+    def _number(self, outcome: Array) -> int:
+        if (key := (outcome + 0.0).tobytes()) not in self._numbers:
+            self._numbers[key] = len(self._outcomes)
+            self._outcomes.append(outcome)
+        return self._numbers[key]
 
     @cached_property
     def starts(self) -> tuple[Array, Array]:
-        sites, sigma = self.projectors.sites, self.job.problem.detectors.sigma
-        states = self.operators.start.states
-        numbers = sites.rates.size + np.arange(len(states))
-        packets = [i for i, s in enumerate(states) if s._packet_width == sigma]
-        if packets:
-            found = sites.find(np.array([states[i]._box(0)[..., 0] for i in packets]))
-            numbers[packets] = np.where(found < 0, numbers[packets], found)
-        return numbers, np.zeros(len(states), int)
-
-    def ket(self, number: int) -> Array:
-        channels = self.projectors
-        component = number - channels.rates.size
-        states = self.operators.start.states
-        return channels.state(number) if component < 0 else self.operators.ket(states[component])
-
-    def source(self, number: int, slack: float = 1) -> Source:
-        operators, psi = self.operators, self.ket(number)
-        orbit = self.evolution.watched(psi, slack * self.tolerance / 2)
-        active = self.projectors.sites.active
-        shifts = np.zeros(len(active), int)
-
-        def look(waits: Array) -> Kernel:
-            states, rates = orbit(waits)
-            rates = rates if rates.shape[1] == len(active) else rates[:, active]
-            survival = squared(states).reshape(len(waits), -1).sum(axis=1)
-            rows = operators.moments.of_kets(states, rates.sum(axis=1))
-            return Kernel(survival, rows, active, shifts, rates)
-
-        return Source(look, operators.space.energy_spread(psi), slack)
+        """A packet of the detectors' width shares its table with any detector at its place."""
+        numbers = [
+            self._number(state._box(0)[..., 0])
+            if state._packet_width == self.problem.detectors.sigma
+            else i
+            for i, state in enumerate(self.problem.start.states)
+        ]
+        return np.array(numbers), np.zeros(len(numbers), int)
 
     def outcomes(self, sources: Array, shifts: Array) -> Array:
-        return self.projectors.sites.outcomes(sources)
+        return np.array(self._outcomes)[sources]
+
+    def _state(self, number: int) -> Pure:
+        if number < len(self.problem.start.states):
+            return self.problem.start.states[number]
+        return packets_at(self._outcomes[number][None], self.problem.detectors.sigma)[0]
+
+    def _orbit(self, state: Pure, slack: float = 1) -> Orbit:
+        """A strong detector repeats a wait many times, so even its faint remains count."""
+        faint = 0.1 / max(1, self.rate * self.job.t_max)
+        return Orbit(self.spaces, state, slack, faint, empty=slack * self.tolerance / 2)
+
+    def _targets(self, place: Place, flat: Array) -> Array:
+        key, size = (
+            (place.key, place.shift.tobytes()),
+            self.spaces.operators(place).sites.rates.size,
+        )
+        if (known := self._known.get(key)) is None:
+            known = self._known[key] = np.full(size, -1, np.int32)
+        if len(fresh := flat[known[flat] < 0]):
+            known[fresh] = [self._number(outcome) for outcome in self.spaces.outcomes(place, fresh)]
+        return known[flat].astype(int)
+
+    def source(self, number: int, slack: float = 1) -> Source:
+        orbit = self._orbit(self._state(number), slack)
+
+        def look(waits: Array) -> Kernel:
+            """The waiting-time density is γ |⟨β|ψ(τ)⟩|² (the paper's section IV)."""
+            states = orbit(waits)
+            rates = orbit.operators.channels.site_rates(states).reshape(len(waits), -1)
+            survival = squared(states).reshape(len(waits), -1).sum(axis=1)
+            rows, mass = (
+                self.spaces.measure(orbit.place, states, rates.sum(axis=1)),
+                rates.sum(axis=0),
+            )
+            heard = np.flatnonzero(mass > _UNHEARD * self.tolerance * mass.max(initial=0))
+            return Kernel(
+                survival, rows, self._targets(orbit.place, heard), 0 * heard, rates[:, heard]
+            )
+
+        return Source(look, orbit.operators.space.energy_spread(orbit.psi), slack)
+
+    def energies(self, sources: Array) -> Array:
+        energies, positions = super().energies(sources), self.outcomes(sources, sources)[:, 0]
+        if len(sources) and not self.job.on_grid:
+            for profile, x in zip(self.problem.profiles, positions.T):
+                energies += profile.over(x.min(), x.max())(x)
+        return energies
+
+    @property
+    def extent(self) -> Array | None:
+        return self.spaces.extent
 
     def first_batch(self) -> float:
-        tables = min(self.operators.places.prod(), 1 + self.rate * self.job.t_max)
-        cheap = self.operators.places.prod() * self.evolution.seconds_each < 3
-        return np.inf if cheap else 2 / self.evolution.seconds_each / tables
+        """A lattice has many tables to make, and in the plane each takes about a second."""
+        if self.problem.detectors._spacings is None:
+            return np.inf
+        return 2000 if self.problem.dimension == 1 else 2
 
     def sampler(self) -> Sampler:
         from ..core.chains import Chains
@@ -91,72 +126,75 @@ class General(Kernels):
     def families(self, sources: Array) -> Array:
         return sources
 
-    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, Array]:
-        """From the states themselves. Also the largest weights at the grid's edges."""
-        operators, channels = self.operators, self.projectors
-        orbit, sites = (
-            self.evolution.orbit(self.ket(self.starts[0][sources[0]])),
-            self.starts[0][targets],
-        )
-        if np.any(sites[targets >= 0] >= channels.rates.size):
-            raise ValueError(
-                "clicks must fall on the model's detectors, but one of them has gamma 0"
-            )
-        density, survival, edges = np.zeros(len(waits)), np.zeros(len(waits)), []
-        for part in np.array_split(np.argsort(waits), len(waits) * operators.size // CHUNK + 1):
-            psi, heard = orbit(waits[part]), targets[part] >= 0
-            survival[part], flat = squared(psi).sum(axis=1), sites[part[heard]]
-            overlaps = squared(np.vecdot(channels.packets[0].T[flat], psi[heard]))
-            density[part[heard]] = np.log(channels.rates[flat]) + clipped_log(overlaps)
-            rows = operators.moments.of_kets(
-                operators.space.leave(psi[:: -(len(psi) // 30 + 1)]), 0
-            )
-            edges.append(rows[:, operators.moments.columns.edges].max(axis=0))
-        weight = operators.start.weights[sources[0]] or 1
-        return density, clipped_log(survival), weight * np.max(edges, axis=0)
+    @cached_property
+    def common(self) -> Place:
+        """One place for every source and target, so that even a faint overlap is right."""
+        states = self.problem.start.states
+        return common_place(self.spaces, states, np.ones(len(states)), self.job.t_max, self.least)
 
-    def _on_grid(self, psi: Array) -> Orbit:
-        orbit, space = self.evolution.orbit(psi), self.operators.space
-        return lambda waits: space.leave(orbit(waits))
+    def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, float]:
+        operators, states = self.spaces.operators(self.common), self.problem.start.states
+        path = self.spaces.derived(self.common, "no click", NoClick).path(
+            operators.ket(states[sources[0]])
+        )
+        outcomes = self.outcomes(self.starts[0], sources)
+        sites = operators.sites.find(outcomes, 1e-9 * self.problem.length)[targets]
+        density, survival = np.zeros(len(waits)), np.zeros(len(waits))
+        for part in np.array_split(np.argsort(waits), len(waits) * operators.size // CHUNK + 1):
+            psi, heard = path(waits[part]), targets[part] >= 0
+            survival[part], flat = squared(psi).sum(axis=1), sites[part[heard]]
+            overlaps = squared(np.vecdot(operators.channels.packets[0].T[flat], psi[heard]))
+            density[part[heard]] = np.log(operators.sites.rates[flat]) + clipped_log(overlaps)
+        return density, clipped_log(survival), self.common.error
+
+    def _shown(self, orbit: Orbit) -> Path:
+        def path(waits: Array) -> Array:
+            psi = orbit(waits)
+            return self.spaces.show(orbit.place, psi, self.job.grid)
+
+        return path
 
     def mixture(self, state: Pure, moments: Array, waits: Array) -> Iterator[tuple[Array, Array]]:
-        psi = self.operators.ket(state)
-        first = self.first_length(self.operators.space.energy_spread(psi))
-        orbit, count = self._on_grid(psi), len(self.job.times)
-        return mixtures.at_waits(orbit, psi.size, count, moments, waits, first, self.noise)
+        orbit, size = Orbit(self.spaces, state), int(np.prod(self.job.shape))
+        first = self.first_length(orbit.operators.space.energy_spread(orbit.psi))
+        count = len(self.job.times)
+        return mixtures.at_waits(self._shown(orbit), size, count, moments, waits, first, self.noise)
 
     def _equation(self, progress: Progress) -> Equation | None:
         """None if the sources are too many for it."""
-        operators = self.operators
+        problem, self.spaces.exact = self.problem, True
+        most = MOST_SOURCES if problem.dimension == 1 else _MOST_IN_THE_PLANE
         try:
-            if len(operators.shape) == 1 and len(self.projectors.sites.active) > 1.5 * MOST_SOURCES:
+            near = problem.inside(
+                box_of(self.job.shown) if self.job.on_grid else problem.start.box(12)
+            )
+            if problem.detectors._count(near).prod() > (
+                1.5 if self.job.on_grid else 0.5
+            ) * most * 8 ** (problem.dimension - 1):
                 raise TooManySourcesError
-            most = min(MOST_SOURCES, _PATIENCE / self.evolution.seconds_each)
-            if len(operators.shape) == 2 and operators.places.prod() > 4 * most:
-                raise TooManySourcesError  # the particle visits about a quarter of them
-            return Equation(self, progress, np.inf if operators.places.prod() < 100 else most)
+            return Equation(self, progress, most)
         except TooManySourcesError:
-            if len(operators.shape) == 1 and operators.size <= LARGEST_MATRIX:
+            if problem.dimension == 1:
                 return None
             raise TooLargeError(
-                f"The renewal equation on {operators} would need a table for each detector that "
-                f"the particle visits, and up to {operators.places.prod() ** 2 * 8e-6:,.1f} GB. It "
-                "visits too many. Use mcsolve, shorten the run, or widen the spacing."
+                "The renewal equation would need a table for each detector that the particle "
+                f"visits, and in the plane it takes at most {most}. Use mcsolve, shorten the run, "
+                "or widen the spacing."
             ) from None
 
     def ensemble(self, progress: Progress) -> Ensemble:
-        job = self.job
-        if job.store_states:
-            mixtures.require_room(job, states=True)
-        equation = self._equation(progress)
+        job, equation = self.job, self._equation(progress)
         if equation is None:
-            return running_sum(job, self.operators, progress)
+            return running_sum(job, progress)
+        rows = equation.rows()
+        job.show_on(rows, self.extent)
         states = self.convolved(equation, states=True) if job.store_states else None
-        return Ensemble(equation.rows(), partial(_readout, job), partial(density, job), states)
+        return Ensemble(rows, partial(_readout, job), partial(density, job), states)
 
     def convolved(self, equation: Equation, states: bool) -> Array:
         """ρ(t) = Σ ∫ r(t − τ) |ψ(τ)⟩⟨ψ(τ)| dτ, a convolution like the means."""
-        times, size = self.job.times, self.operators.size
+        self.job.require_shown(states)
+        times, size = self.job.times, int(np.prod(self.job.shape))
         series = []
         for part in laplace.windows(times):
             window = laplace.Window(times[part][-1], 12 * equation.frequency)
@@ -168,11 +206,11 @@ class General(Kernels):
         def parts() -> Iterator[tuple[Array, Array]]:
             at_zero = equation.inject(np.ones(len(equation.weights)))
             for i, (number, table) in enumerate(zip(equation.sources, equation.ordered)):
-                psi, first = self.ket(number), self.first_length(table.frequency)
-                yield self.operators.space.leave(psi)[None], (times == 0)[:, None] * at_zero[i]
-                orbit, horizon = self._on_grid(psi), laplace.OVERHANG * times[-1]
+                path = self._shown(self._orbit(self._state(number), table.slack))
+                yield path(np.zeros(1)), (times == 0)[:, None] * at_zero[i]
+                first, horizon = self.first_length(table.frequency), laplace.OVERHANG * times[-1]
                 for start, length, nodes in mixtures.resolved(
-                    orbit, size, first, horizon, self.tolerance
+                    path, size, first, horizon, self.tolerance * table.slack
                 ):
                     weights = np.zeros((len(times), len(nodes)))
                     for part, at, inverse, r in series:
@@ -185,14 +223,16 @@ class General(Kernels):
 
 def density(job: Job, states: bool = False) -> Array:
     """The ensemble's density, or its states, on the job's grid."""
-    mixtures.require_room(job, states)
+    job.require_shown(states)
     method = General(job)
-    equation = method._equation(quiet)
-    if equation is not None:
+    if (equation := method._equation(quiet)) is not None:
         return method.convolved(equation, states)
-    ensemble = running_sum(job, method.operators, quiet)
+    ensemble = running_sum(job, quiet)
     return np.asarray(ensemble.states if states else ensemble.density)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
-    return readout(Equation(General(job), quiet), np.zeros(1, int))
+    """In the order of the detectors."""
+    outcomes, rates = readout(Equation(General(job), quiet), np.zeros(1, int))
+    order = job.problem.detectors._order(outcomes)
+    return outcomes[order], rates[:, order]

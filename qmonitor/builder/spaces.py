@@ -1,0 +1,123 @@
+"""A run's spaces, and what the engines derive from each. A grid is one; a `Ladder` has many."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._types import Array
+from ..model.states import Pure
+from ..space.grid import Grid
+from .operators import Operators
+from .problem import Problem
+from .truncation import Truncation
+
+T = TypeVar("T")
+_KEPT = 4e6  # entries of a matrix, over all the spaces that are kept: some 600 MB in all
+_STEPPED = 1200  # states; in a larger space no matrix of its size is formed, as a rule
+
+
+class Place(NamedTuple):
+    """A space, and how far it is moved along a lattice. `error` is the pressure that is left."""
+
+    region: Array
+    shift: Array
+    error: float = 0.0
+
+    @property
+    def key(self) -> bytes:
+        return self.region.tobytes()
+
+
+class Spaces:
+    """The one space of a grid."""
+
+    grows = False
+    exact = False  # whether each state counts by itself, and not as one of a noisy sample
+
+    def __init__(self, problem: Problem, truncation: Truncation | None) -> None:
+        self.problem, self._truncation = problem, truncation
+        self.home = Place(np.zeros((2, problem.dimension, 2), int), np.zeros(problem.dimension))
+        self.extent: Array | None = None  # the box of the places that were visited
+        self._kept: OrderedDict[bytes, dict[Any, Any]] = OrderedDict()
+
+    def _build(self, place: Place) -> Operators:
+        assert self._truncation is not None
+        return self._truncation.operators()
+
+    def _shelf(self, place: Place) -> dict[Any, Any]:
+        """What is kept of a place. It always comes out the same, so it may be dropped."""
+        if (key := place.key) not in self._kept:
+            self._kept[key] = {"operators": self._build(place)}
+            while len(self._kept) > 3 and sum(map(_entries, self._kept.values())) > _KEPT:
+                self._kept.popitem(last=False)
+        self._kept.move_to_end(key)
+        return self._kept[key]
+
+    def operators(self, place: Place) -> Operators:
+        return self._shelf(place)["operators"]
+
+    def derived(self, place: Place, name: Any, make: Callable[[Operators], T]) -> T:
+        """Something made from a place's operators, and kept for as long as they are."""
+        shelf = self._shelf(place)
+        if name not in shelf:
+            shelf[name] = make(shelf["operators"])
+        return shelf[name]
+
+    def visit(self, place: Place) -> Place:
+        """Count a place among those that were used."""
+        return place
+
+    def hold(
+        self, state: Pure, slack: float = 1, least: Place | None = None
+    ) -> tuple[Place, Array]:
+        """A place for a state, no smaller than `least`, and the state there."""
+        return self.home, self.operators(self.home).ket(self.problem.start.between_walls(state))
+
+    def hold_start(self, require: Callable[[Operators], None]) -> tuple[Place, Array]:
+        """A place for the initial density matrix, and that matrix. `require` may refuse a space."""
+        require(self.operators(self.home))
+        return self.home, self.operators(self.home).density_matrix()[0]
+
+    def clicked(self, place: Place, psi: Array, flat: int) -> tuple[Place, Array]:
+        """Where a click leaves the state."""
+        return place, self.operators(place).channels.collapse(psi, flat)
+
+    def outcomes(self, place: Place, flat: Array) -> Array:
+        outcomes = self.operators(place).sites.outcomes(flat)
+        outcomes[:, 0] += place.shift
+        return self.problem.detectors._snapped(outcomes) if place.shift.any() else outcomes
+
+    def outcome(self, place: Place, flat: int) -> Array:
+        name = "outcome", flat, place.shift.tobytes()
+        return self.derived(place, name, lambda _: self.outcomes(place, np.array([flat]))[0])
+
+    def find(self, place: Place, outcome: Array) -> int:
+        """The flat index of a detector."""
+        own = outcome - place.shift * (np.arange(len(outcome)) == 0)[:, None]
+        return int(self.operators(place).sites.find(own[None], 1e-7 * self.problem.length)[0])
+
+    def measure(self, place: Place, psi: Array, rates: Any = None) -> Array:
+        """Rows for states psi[n, ...]. Their edge columns are judged when the run is over."""
+        return self.operators(place).measure(psi, rates)
+
+    def show(self, place: Place, psi: Array, grid: Grid) -> Array:
+        """States psi[..., x(, y)] as amplitudes on the grid."""
+        return self.operators(place).space.leave(psi)
+
+    def showing(self, place: Place, grid: Grid) -> list[Array]:
+        """`show`, as one matrix for each axis."""
+
+        def make(operators: Operators) -> list[Array]:
+            return [
+                b.leave(np.eye(len(b.energies), dtype=complex)).T for b in operators.space.bases
+            ]
+
+        return self.derived(place, "shown", make)
+
+
+def _entries(shelf: dict[Any, Any]) -> float:
+    operators = shelf["operators"]
+    size = operators.size if len(operators.shape) == 1 or operators.size < _STEPPED / 2 else 0
+    return size**2 + sum(n**2 for n in operators.shape) + operators.places.prod() / 8

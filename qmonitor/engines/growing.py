@@ -1,0 +1,226 @@
+"""Following a density matrix through spaces that grow. The engine does the stepping."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from .._limits import TooLargeError
+from .._types import Array
+from ..builder.ladder import USELESS, WALL
+from ..builder.operators import SMALLER, Operators, transformed
+from ..builder.pressure import Pressure
+from ..builder.regions import MOST_LEVELS, RATIO, NoSlopeError
+from ..builder.spaces import Place
+from ..space.grid import Grid, along_each
+from .job import Ensemble, Job, Progress, quiet
+
+Advance = Callable[[Operators, Array, Array, Callable[[float, Array], None], Progress], Any]
+"""(operators, ρ at times[0], times, watch, tick). It hands ρ to `watch` at each later time, and
+the time to `tick` at each derivative."""
+
+_PATIENCE = 6e12  # operations, some three minutes' worth, that a rare tail in energy may cost
+_BUDGET = 2.0  # times the tolerance of one edge, for all the clicks that leave the space
+_SAVED = 0.3  # of the budget, that is spread evenly over the run
+_HASTE = 4.0  # the rest may be spent this much sooner, since a collision is brief
+_SHOWN = 128  # points: states are shown on no fewer
+_KEPT = 3e8  # bytes of density matrices that wait for the grid; with more, the run is repeated
+
+
+class _Pressed(Exception):
+    """The run goes on in a larger space, from the last state that passed."""
+
+
+class Run:
+    def __init__(
+        self, job: Job, advance: Advance, copies: float, progress: Progress, slope: bool
+    ) -> None:
+        """The stepper holds so many `copies` of ρ."""
+        self.job, self.advance, self.copies, self.progress = job, advance, copies, progress
+        self.spaces: Any = job.spaces(shared=False, slope=slope)
+        self.spaces.exact = True
+        self.rows: list[Array] = []
+        self.rates: list[tuple[Any, Array]] = []
+        self.shown: list[Any] | None = []  # a density and a state, or a place and ρ, for each time
+        self.error, self._bytes = 0.0, 0.0
+        self._capped = np.zeros(self.spaces.home.region.shape, bool)  # edges that cannot grow
+        self._spent = np.zeros(
+            self._capped.shape
+        )  # on the variances, by clicks that left the space
+
+    def _require(self, operators: Operators) -> None:
+        job, count = self.job, len(self.job.times)
+        operators.require(
+            16.0 * operators.size**2 * self.copies
+            + 48.0 * count * max(operators.size, _SHOWN) ** 2 * job.store_states
+            + 16.0 * count * (2 * operators.size + operators.places.prod()),
+            "mesolve",
+            f"mcsolve needs far less. {SMALLER}"
+            + " Without store_states, or with fewer times, it needs less too." * job.store_states,
+        )
+
+    def solve(self) -> Any:
+        """What the last call of `advance` returns."""
+        self.place, self.rho = self.spaces.hold_start(self._require)
+        self.t, self.error, watched = 0.0, self.place.error, self.job.watched
+        self._trace = 1.0
+        self._watch(0.0, self.rho)
+        while True:
+            operators, times = (
+                self.spaces.operators(self.spaces.visit(self.place)),
+                watched[watched > self.t],
+            )
+            if self.spaces.grows:
+                times = _with_checks(self.t, times, operators.interval)
+            self._began, self._calls, self._trace = self.t, 0, 1.0
+            try:
+                return self.advance(
+                    operators, self.rho, np.r_[self.t, times], self._watch, self._tick
+                )
+            except _Pressed as pressed:
+                larger = pressed.args[0]
+            rho = transformed(self.spaces.carrying(self.place, larger), self.rho)
+            self.place, self.rho = larger, rho / rho.trace().real
+
+    def _tick(self, t: float) -> None:
+        self._calls += 1
+        self.progress(min(t / self.job.t_max, 1) if self.job.t_max else 1)
+
+    def _watch(self, t: float, rho: Array) -> None:
+        job, operators, trace = self.job, self.spaces.operators(self.place), rho.trace().real
+        rho = rho / trace
+        rates = operators.channels.mixed_rates(rho)
+        row = operators.space.measure_mixed(rho, job.problem.start.origin)
+        row[job.columns.rate] = rates.sum()
+        if self.spaces.grows:
+            if t:
+                self._judge(t, rho, row, rates, max(1 - trace / self._trace, 0))
+            row[job.columns.edges] = self.error
+        self.t, self.rho, self._trace = t, rho, trace
+        if t == job.watched[len(self.rows)]:
+            self.rows.append(row)
+        if t == job.times[len(self.rates)]:
+            self.rates.append((operators.sites, rates.ravel()[operators.sites.active]))
+            self._keep(rho)
+
+    def _judge(self, t: float, rho: Array, row: Array, rates: Array, lost: float) -> None:
+        """Raise `_Pressed` if the space must grow, and can."""
+        spaces, place, regions, t_max = self.spaces, self.place, self.spaces.regions, self.job.t_max
+        edges = spaces.derived(place, "pressure", partial(Pressure, regions, place.region))
+        harm, spilled = edges.harm(row), edges.by_clicks(rates)
+        # What a lost click adds to a variance stays, and counts for less as that variance grows.
+        added = lost * spilled * edges.lengths**2
+        before, now = ((v * harm / edges.lengths**2) for v in (self._spent, added))
+        left = max(1 - _SAVED - before.sum() / spaces.tolerance / _BUDGET, 0)
+        share = _SAVED * (t - self.t) / t_max + left * min(
+            _HASTE * (t - self.t) / (t_max - self.t), 1
+        )
+        strips = np.maximum(harm * edges.in_strips(row), edges.echoes(rho))
+        pressure = np.maximum(strips, now / (_BUDGET * share))
+        error = max(strips.max(), (before + now).sum())
+        while (wanted := pressure * ~self._capped).max() > spaces.tolerance:
+            rising = not regions.flat and wanted[1].max() > spaces.tolerance / 3
+            # The clicks that are lost may land higher than any space reaches.
+            landing = place.region.copy()
+            landing[1, :, 1] += int(np.log(max(spilled[1].sum(), 1)) / np.log(RATIO))
+            larger = (
+                spaces.above(place, wanted, spaces.tolerance)
+                if regions.fits(landing) or not rising
+                else None
+            )
+            if larger is not None and self._affords(larger, t, rising and error < USELESS / 3):
+                raise _Pressed(larger)
+            self._capped[1 if rising else slice(None)] = True
+        if self._capped.any():
+            self.error = max(self.error, error)
+            if error > USELESS:
+                raise self._refusal(pressure)
+        self._spent += added
+
+    def _refusal(self, pressure: Array) -> TooLargeError:
+        regions, (kind, n, side) = (
+            self.spaces.regions,
+            np.unravel_index(pressure.argmax(), pressure.shape),
+        )
+        name, wall = ("xk"[kind], "") if regions.flat or not kind else ("the energy", WALL)
+        return TooLargeError(
+            f"By t = {self.t:.3g} the particle passes {name} = "
+            f"{regions.edges(self.place.region)[kind, n, side]:.4g}, and a space for that would "
+            f"need more than {MOST_LEVELS:,} levels, or more memory than there is. {SMALLER}{wall}"
+        )
+
+    def _affords(self, larger: Place, t: float, optional: bool) -> bool:
+        operators = self.spaces.operators(larger)
+        try:
+            self._require(operators)
+        except TooLargeError:
+            return False
+        calls = self._calls * (self.job.t_max - self.t) / (t - self._began)
+        work = 24 * calls * operators.size**2 * min(operators.places.prod(), 2 * operators.size)
+        return not optional or work < _PATIENCE
+
+    def _keep(self, rho: Array) -> None:
+        self._bytes += rho.nbytes
+        if self.job.grid is not None and self.shown is not None:
+            self.shown.append(self.show(self.place, rho, self.job.grid))
+        elif self.shown is not None and (self.job.store_states or self._bytes < _KEPT):
+            self.shown.append((self.place, rho))
+        else:
+            self.shown = None
+
+    def show(self, place: Place, rho: Array, grid: Grid) -> tuple[Array, Array | None]:
+        """The probabilities at the grid's points, and with `store_states` the matrix."""
+        matrices = self.spaces.showing(place, grid)
+        shape = [len(m) for m in matrices]
+        if self.job.store_states:
+            state = transformed(matrices, rho)
+            return state.diagonal().real.reshape(shape), (state + state.conj().T) / 2
+        half = along_each(matrices, rho.T.reshape(-1, *(m.shape[1] for m in matrices)))
+        return np.vecdot(reduce(np.kron, matrices), half.reshape(len(rho), -1).T).real.reshape(
+            shape
+        ), None
+
+
+def _with_checks(start: float, times: Array, interval: float) -> Array:
+    """The times, with more between them wherever they are further apart than the interval."""
+    parts = [
+        np.linspace(a, b, int(np.ceil((b - a) / interval * 0.999)) + 1)[1:]
+        for a, b in zip(np.r_[start, times[:-1]], times)
+    ]
+    return np.concatenate([times[:0], *parts])
+
+
+def grown_ensemble(
+    job: Job, advance: Advance, copies: float, progress: Progress
+) -> tuple[Ensemble, Any]:
+    """The ensemble, shown on the job's grid; and what the last call of `advance` returns."""
+    known = job.grid is not None
+    for slope in (job.problem.omega != 0, False):
+        with contextlib.suppress(NoSlopeError):
+            run = Run(job, advance, copies, progress, slope)
+            answer, rows = run.solve(), np.array(run.rows)
+            break
+    job.show_on(rows, run.spaces.extent)
+    assert job.grid is not None
+    sites, rates = run.rates[-1][0], np.zeros((len(job.times), len(run.rates[-1][1])))
+    places: dict[int, Array] = {}
+    for row, (own, values) in zip(rates, run.rates):
+        if id(own) not in places:
+            places[id(own)] = sites.find(own.outcomes(own.active), 1e-9 * job.problem.length)
+        found = places[id(own)]
+        row[sites.active.searchsorted(found[found >= 0])] = values[found >= 0]
+    readout = sites.outcomes(sites.active), rates
+    if run.shown is None:
+        return Ensemble(rows, readout, partial(_density_again, job, advance, copies)), answer
+    job.require_shown(job.store_states)
+    densities, states = zip(
+        *(run.shown if known else (run.show(place, rho, job.grid) for place, rho in run.shown))
+    )
+    density = np.maximum(densities, 0) / job.cell
+    return Ensemble(rows, readout, density, np.array(states) if job.store_states else None), answer
+
+
+def _density_again(job: Job, advance: Advance, copies: float) -> Any:
+    return grown_ensemble(job, advance, copies, quiet)[0].density

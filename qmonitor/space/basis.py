@@ -1,0 +1,290 @@
+"""H's eigenstates along one axis: plane waves in flight, levels in a well or between walls.
+
+A state is an array of amplitudes in the basis. It can `leave` for the basis's points `x`, where
+each amplitude is ψ(x) times the root of the point's weight, and `enter` from there.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+
+from .._types import Array
+from .grid import Axis, along, sandwich, spread, squared
+from .overlaps import mirrored_packets
+
+OPEN = np.array([-np.inf, np.inf])
+_EMPTY = 1e-22  # of the largest weight: a level below this adds less than rounding does
+STRIP = 1 / 12  # the part of a basis, at each edge, whose weight is watched
+
+
+class Basis:
+    """`edges` holds functions (point, low or high) of position: the strips that are watched."""
+
+    x: Array
+    energies: Array
+    box: Array  # (x or k, low or high): the phase space that it holds
+    edges: Array
+    walls: Array = OPEN
+    axis: Axis | None = None  # if the points are evenly spaced
+    complete = True  # whether it spans all that its points can hold
+
+    def enter(self, psi: Array, n: int = -1) -> Array:
+        raise NotImplementedError
+
+    def leave(self, psi: Array, n: int = -1) -> Array:
+        raise NotImplementedError
+
+    def times_k(self, psi: Array, n: int = -1) -> Array:
+        raise NotImplementedError
+
+    def at(self, x: Array) -> Array:
+        """(x, state): the wavefunctions."""
+        raise NotImplementedError
+
+    def moments(self, psi: Array, origin: Array) -> Array:
+        """(n, x or k, first or second) about the origin, summed over the middle axis of psi."""
+        raise NotImplementedError
+
+    def mixed_moments(self, rho: Array, origin: Array) -> Array:
+        """(x or k, first or second), for a density matrix."""
+        raise NotImplementedError
+
+    @property
+    def edge_states(self) -> tuple[Array, Array]:
+        """A matrix, and the weights (row, x or k × side) with which its rows count at the edges."""
+        raise NotImplementedError
+
+    @property
+    def quadrature(self) -> tuple[Array, Array | float]:
+        """Points, and the roots of their weights, that resolve a state times a detector."""
+        assert self.axis is not None
+        return self.x, np.sqrt(self.axis.dx)
+
+    def project(self, psi: Array, n: int = -1) -> Array:
+        """From amplitudes on the quadrature's points."""
+        return self.enter(psi, n)
+
+    def sampled_packets(self, places: Array, sigma: float) -> Array:
+        """(point, place): packets at the places (x, k), on the quadrature's points."""
+        x, roots = self.quadrature
+        packets = mirrored_packets(x, places, sigma, self.walls)
+        packets *= np.reshape(roots, (-1, 1))
+        return packets / np.linalg.norm(packets, axis=0) if self.complete else packets
+
+
+def strips(values: Array, ends: Array) -> Array:
+    """(value, low or high): 1 in the strip along each end."""
+    return 1.0 * (np.abs(values[:, None] - ends) <= STRIP * np.ptp(ends))
+
+
+class Waves(Basis):
+    """Plane waves on a periodic axis, or their combinations that make up H's eigenstates there.
+
+    With `count`, only so many of the middle waves are kept, and the points oversample them.
+    """
+
+    axis: Axis
+
+    def __init__(
+        self,
+        axis: Axis,
+        potential: Array | None = None,
+        count: int | None = None,
+        edges: list[Array] | None = None,
+    ) -> None:
+        self.axis, self.x, self.box, self.complete = axis, axis.x, axis.box, count is None
+        first = (axis.points - (count or axis.points) + 1) // 2
+        self._kept = slice(first, first + (count or axis.points))
+        self.k = axis.k[self._kept]
+        if count:
+            self.box[1] = self.k[[0, -1]] + np.pi / np.ptp(self.box[0]) * np.array([-1, 1])
+        self.edges, self._k_edges = edges or map(strips, (self.x, self.k), self.box)
+        self._potential = np.zeros(1) if potential is None else potential
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array | None]:
+        """The energies; and the eigenstates as combinations of waves, unless they are the waves."""
+        if not np.ptp(self._potential):
+            return self.k**2 / 2 + self._potential[0], None
+        spectrum = scipy.fft.fft(self._potential)[: len(self.k)] / len(self.x)
+        return scipy.linalg.eigh(scipy.linalg.toeplitz(spectrum) + np.diag(self.k**2 / 2))
+
+    @property
+    def energies(self) -> Array:  # type: ignore[override]
+        return self._solved[0]
+
+    def _index(self, n: int) -> Any:
+        return (..., self._kept, *[slice(None)] * (-1 - n))
+
+    def _to_waves(self, psi: Array, n: int = -1) -> Array:
+        return psi if self._solved[1] is None else along(self._solved[1], psi, n)
+
+    def _from_waves(self, psi: Array, n: int) -> Array:
+        return psi if self._solved[1] is None else along(self._solved[1].T, psi.conj(), n).conj()
+
+    def enter(self, psi: Array, n: int = -1) -> Array:
+        return self._from_waves(self.axis.to_momentum(psi, n)[self._index(n)], n)
+
+    def leave(self, psi: Array, n: int = -1) -> Array:
+        psi = self._to_waves(psi, n)
+        if not self.complete:
+            shape = list(psi.shape)
+            shape[n] = self.axis.points
+            psi, kept = np.zeros(shape, complex), psi
+            psi[self._index(n)] = kept
+        return self.axis.to_position(psi, n)
+
+    def times_k(self, psi: Array, n: int = -1) -> Array:
+        return self._from_waves(spread(self.k, n) * self._to_waves(psi, n), n)
+
+    def at(self, x: Array) -> Array:
+        low, high = self.box[0]
+        values, inside = np.zeros((len(x), len(self.k)), complex), (x >= low) & (x < high)
+        values[inside] = np.exp(1j * np.outer(x[inside] - low, self.k)) / np.sqrt(high - low)
+        return values if self._solved[1] is None else values @ self._solved[1]
+
+    def _moments(self, densities: tuple[Array, Array], origin: Array) -> Array:
+        lines = zip(densities, (self.x, self.k), origin)
+        return np.stack([p @ np.power.outer(v - v0, [1, 2]) for p, v, v0 in lines], axis=-2)
+
+    def moments(self, psi: Array, origin: Array) -> Array:
+        on_points, in_waves = (
+            squared(own).sum(axis=1) for own in (self.leave(psi), self._to_waves(psi))
+        )
+        return self._moments((on_points, in_waves), origin)
+
+    def mixed_moments(self, rho: Array, origin: Array) -> Array:
+        on_points, in_waves = (
+            sandwich(f, rho, rho.shape[:1]) for f in (self.leave, self._to_waves)
+        )
+        return self._moments((on_points.diagonal().real, in_waves.diagonal().real), origin)
+
+    @cached_property
+    def edge_states(self) -> tuple[Array, Array]:  # type: ignore[override]
+        near_x, near_k = (np.flatnonzero(own.any(axis=1)) for own in (self.edges, self._k_edges))
+        points, waves = (
+            np.zeros((len(n), len(v)), complex) for n, v in [(near_x, self.x), (near_k, self.k)]
+        )
+        points[np.arange(len(near_x)), near_x] = waves[np.arange(len(near_k)), near_k] = 1
+        rows = np.concatenate([self.enter(points), self._from_waves(waves, -1)]).conj()
+        return rows, scipy.linalg.block_diag(self.edges[near_x], self._k_edges[near_k])
+
+
+class Levels(Basis):
+    """Real eigenstates that vanish at both ends, given on points as the columns of `vectors`.
+
+    `derivative` is d/dx between them. The rows of `fastest` are the states at the edge of what
+    they can hold in momentum.
+    """
+
+    fastest: Array
+
+    def __init__(
+        self, x: Array, potential: Array, energies: Array, vectors: Array, derivative: Array
+    ) -> None:
+        self.x, self.potential, self.energies, self.vectors = x, potential, energies, vectors
+        self._derivative = (derivative - derivative.T) / 2
+        self._about: tuple[bytes, Array] | None = None
+
+    def enter(self, psi: Array, n: int = -1) -> Array:
+        return along(self.vectors.T, psi, n)
+
+    def leave(self, psi: Array, n: int = -1) -> Array:
+        return along(self.vectors, psi, n)
+
+    def times_k(self, psi: Array, n: int = -1) -> Array:
+        return -1j * along(self._derivative, psi, n)
+
+    def _matrices(self, origin: Array) -> Array:
+        """x and its square about the origin, d/dx, and k² = 2 (H − V).
+
+        The square of the matrix of k would miss the kinks at walls.
+        """
+        if self._about is None or self._about[0] != origin.tobytes():
+            gaps, vectors = self.x - origin[0], self.vectors
+            x, square, potential = (
+                (vectors.T * f) @ vectors for f in (gaps, gaps**2, self.potential)
+            )
+            kinetic = 2 * (np.diag(self.energies) - potential)
+            self._about = origin.tobytes(), np.array([x, square, self._derivative, kinetic])
+        return self._about[1]
+
+    def _moments(self, means: Array, norms: Array, origin: Array) -> Array:
+        """From the means (..., 4) of `_matrices`."""
+        k, k0 = means[..., 2].imag, origin[1]
+        moments = means.real.copy()
+        moments[..., 2], moments[..., 3] = (
+            k - k0 * norms,
+            moments[..., 3] - k0 * (2 * k - k0 * norms),
+        )
+        return moments.reshape(*norms.shape, 2, 2)
+
+    def moments(self, psi: Array, origin: Array) -> Array:
+        weights = squared(psi).sum(axis=1)
+        filled = np.flatnonzero(weights.max(axis=0) >= _EMPTY * weights.max())
+        span = slice(filled[0], filled[-1] + 1)  # a packet fills one stretch of the levels
+        parts = np.concatenate([psi.real[..., span], psi.imag[..., span]], axis=1)
+        acted = parts.reshape(-1, parts.shape[-1]) @ self._matrices(origin)[:, span, span].mT
+        acted = acted.reshape(4, len(psi), -1)
+        means = np.vecdot(parts.reshape(len(psi), -1), acted).T + 0j
+        half = acted.shape[-1] // 2
+        means[:, 2] = 2j * np.vecdot(parts.reshape(len(psi), -1)[:, :half], acted[2, :, half:])
+        return self._moments(means, weights.sum(axis=1), origin)
+
+    def mixed_moments(self, rho: Array, origin: Array) -> Array:
+        means = along(self._matrices(origin).reshape(4, -1), rho.T.ravel(), -1)
+        return self._moments(means, np.asarray(rho.trace().real), origin)
+
+    @cached_property
+    def edge_states(self) -> tuple[Array, Array]:  # type: ignore[override]
+        near = self.edges.any(axis=1)
+        weights = scipy.linalg.block_diag(
+            self.edges[near], np.tile([0, 1.0], (len(self.fastest), 1))
+        )
+        return np.concatenate([self.vectors[near], self.fastest]) + 0j, weights
+
+
+def sines(axis: Axis, walls: Array) -> tuple[Array, Array, Array]:
+    """A box's eigenstates on the points between its walls, their wave numbers, and d/dx.
+
+    Where the grid ends before a wall, it is the wall.
+    """
+    low, high = np.clip(walls, axis.low - axis.dx, axis.high)
+    inside = (axis.x > low + axis.dx / 4) & (axis.x < high - axis.dx / 4)
+    n = np.arange(1, inside.sum() + 1)
+    k, vectors = np.pi * n / (high - low), np.zeros((axis.points, len(n)))
+    # They are orthogonal if the walls stand on points. Otherwise the slowest are kept purest.
+    q, r = np.linalg.qr(np.sin(np.outer(axis.x[inside] - low, k)))
+    vectors[inside] = q * np.sign(r.diagonal())
+    odd = np.add.outer(n, n) % 2
+    derivative = 4 * odd * np.outer(n, n) / (np.subtract.outer(n**2, n**2) + 1 - odd) / (high - low)
+    return vectors, k, derivative
+
+
+def between_walls(axis: Axis, walls: Array, potential: Array, edges: Array) -> Levels:
+    """H's eigenstates on a grid that has walls in it."""
+    vectors, k, derivative = sines(axis, walls)
+    energies, turn = scipy.linalg.eigh(np.diag(k**2 / 2) + (vectors.T * potential) @ vectors)
+    basis = Levels(axis.x, potential, energies, vectors @ turn, turn.T @ derivative @ turn)
+    basis.axis, basis.walls, basis.box = axis, walls, axis.box
+    basis.edges = edges * (np.abs(walls - np.clip(walls, axis.low - axis.dx, axis.high)) > 0)
+    basis.fastest = turn[k > (1 - 2 * STRIP) * k[-1]]
+    return basis
+
+
+def free_basis(axis: Axis, walls: Array) -> Basis:
+    """The basis of a free particle on a grid."""
+    if np.isinf(walls).all():
+        return Waves(axis)
+    return between_walls(axis, walls, np.zeros(axis.points), np.zeros((axis.points, 2)))
+
+
+def walled(axis: Axis, walls: Array) -> Axis:
+    """An axis that holds as much, but ends on any wall that it reaches."""
+    if np.isinf(walls).all():
+        return axis
+    low, high = np.clip([axis.low, axis.high], *walls).tolist()
+    return Axis(low, high, 2 * int(np.abs(axis.box[1]).max() * (high - low) / (2 * np.pi)) + 8, 0.0)
