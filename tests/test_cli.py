@@ -164,3 +164,11 @@ def test_fit(tmp_path, capsys, pyplot):
     assert status(["fit", tmp_path / "bare.csv", "--ntraj", "5", "--t-max", "1"]) == 1
     assert status(["fit", tmp_path / "a.csv", "--spacing", "4"]) == 2
     assert "no detector for click" in capsys.readouterr().err
+
+
+def test_a_box_with_no_detectors_at_a_loose_accuracy(tmp_path):
+    flags = ["--box", "-4", "4", "--unwatched", "--accuracy", "1e-2", "--engine", "auto"]
+    assert status([*QUICK, *flags, "--save", tmp_path / "a.h5"]) == 0
+    saved = qm.load(tmp_path / "a.h5").b
+    assert saved.model == qm.Model(None, qm.Gaussian(0, 5), qm.Box((-4, 4)))
+    assert saved.accuracy == 1e-2

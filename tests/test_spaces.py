@@ -180,3 +180,11 @@ def test_a_grid_between_walls_gives_the_same_answer():
     case = TEXTBOOK["box"]
     found = mesolve(case.model, [1])
     assert_same(mesolve(case.model, [1], grid=found.grid), found)
+
+
+def test_workers_get_more_of_a_potential_when_their_particles_fly_far():
+    model = qm.Model(qm.Detectors([(0, 4)], 1), qm.Gaussian(0, 4), lambda x: np.exp(-(x**2)))
+    alone = mcsolve(model, [12], 400, accuracy=0.03)
+    with ThreadPoolExecutor(2) as pool:
+        shared = mcsolve(model, [12], 400, accuracy=0.03, workers=None, executor=pool)
+    assert_identical(alone, shared)
