@@ -15,11 +15,11 @@ import qmonitor as qm
 from . import baseline
 from .workloads import WORKLOADS
 
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def alone(function: Callable[..., dict], *arguments: object, **options: object) -> dict:
-    with loky.ProcessPoolExecutor(1, env=_ONE_THREAD) as pool:
+    with loky.ProcessPoolExecutor(1, env=ONE_THREAD) as pool:
         return pool.submit(_with_memory, function, arguments, options).result()
 
 

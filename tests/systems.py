@@ -52,7 +52,7 @@ def assert_sampled(sample, expected):
         actual = quantities(sample)[name]
         error = np.sqrt(sample._scatter[name] / sample.ntraj)
         error = error / (2 * actual) if name.startswith("std") else error
-        limit = 4 * error + 1e-4 * np.maximum(1, np.abs(values))
+        limit = 4 * error + sample.accuracy * np.maximum(1, np.abs(values))
         assert np.all(np.abs(actual - values) < limit), (name, actual, values, error)
 
 

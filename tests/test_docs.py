@@ -37,6 +37,8 @@ def test_examples_run(page, tmp_path, monkeypatch, pyplot):
 @pytest.mark.parametrize("lesson", LESSONS, ids=name)
 def test_lesson_runs_from_any_folder(lesson, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
+    # nbclient may miss a reply while it sends to the kernel (jupyter/nbclient#312).
+    monkeypatch.setattr("nbclient.output_widget.OutputWidget.sync_state", lambda self: None)
     notebook = nbformat.read(lesson, 4)
     nbclient.NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
     # A slider's function fails inside its widget, not in its cell.

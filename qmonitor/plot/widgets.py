@@ -23,12 +23,14 @@ _T_MAX = 2.0
 _ACCURACY = 0.03  # about the width of a line
 _NTRAJ, _NTRAJ_IN_A_TRAP = 500, 20  # by tables, and by QuTiP
 _MOST_CLICKS, _MOST_HOPS = 20, 2  # in a trajectory; and of those, at another detector than the last
+_MOST_ACTION = 35  # k² t in a trap, which is about π times the levels that the flight adds
 
 
 def explorer(gamma: float = 1, spacing: float = 5, k: float = 5, omega: float = 0) -> Any:
     """Sliders for a packet on a lattice: one trajectory, and the sampled means against the exact.
 
-    It needs ipywidgets. The run ends at t = 2, or sooner where clicks come fast.
+    It needs ipywidgets. The run ends at t = 2, or sooner where the clicks or, in a trap,
+    the packet are fast.
 
     Args:
         gamma: The detectors' rate at first, from 0.1 to 100.
@@ -95,8 +97,11 @@ def _picture(model: Model, seed: int) -> bytes:
     rate = lattice.gamma * lattice._crowding(1)
     hops = lattice.gamma * max(_on_site(lattice.spacing) - 1, 0)
     t_max = min(_T_MAX, _MOST_CLICKS / rate, _MOST_HOPS / max(hops, 1e-9))
+    problem = Problem(model, t_max)
+    tables = renewal.needs_no_space(problem)
+    if not tables:
+        t_max = min(t_max, _MOST_ACTION / (1 + problem.start.origin[1, 0] ** 2))
     times, rough = np.linspace(0, t_max, 21), dict[str, Any](accuracy=_ACCURACY, progress=False)
-    tables = renewal.needs_no_space(Problem(model, t_max))
     engine, ntraj = ("renewal", _NTRAJ) if tables else ("qutip", _NTRAJ_IN_A_TRAP)
     exact = mesolve(model, times, engine=engine, **rough)
     sample = mcsolve(model, times, ntraj, seed=seed, workers=1, engine=engine, **rough)

@@ -20,6 +20,10 @@ _TOLERANCE = 0.003  # of the accuracy: the error of a step
 _PARALLEL = 1e5  # an entry of the inverse this large costs ten digits, since it enters twice
 
 
+class ParallelModesError(ValueError):
+    """Sums over the modes would lose too many digits."""
+
+
 def _advance(
     operators: Operators,
     rho: Array,
@@ -28,33 +32,40 @@ def _advance(
     tick: Progress,
 ) -> None:
     size, start, tolerance = operators.size, times[0], _TOLERANCE * operators.problem.strict
-    exponents, modes = scipy.linalg.eig(operators.channels.generator())
+    generator = operators.channels.generator()
+    exponents, modes = scipy.linalg.eig(generator)
     inverse, decay = np.linalg.inv(modes), np.add.outer(exponents.real, exponents.real).ravel()
     if np.abs(inverse).max() > _PARALLEL:
-        raise ValueError(
+        raise ParallelModesError(
             "engine must be 'qutip' for this model: it has too many detectors for tables, and the "
             "modes of its H_eff are too nearly parallel to stand in for them"
         )
 
     def state_at(t: float, memory: Array) -> Array:
         turned = modes * np.exp(1j * (t - start) * exponents.imag)  # Z is kept without its waves
-        return turned @ memory.reshape(size, size) @ turned.conj().T
+        return turned @ memory[:-1].reshape(size, size) @ turned.conj().T
 
     def in_modes(t: float, matrix: Array) -> Array:
         turned = inverse * np.exp(-1j * (t - start) * exponents.imag)[:, None]
         return (turned @ matrix @ turned.conj().T).ravel()
 
+    # The trace is stepped beside Z. What a step's error does to Z's own would be taken for clicks
+    # that have left the space.
     def change(t: float, memory: Array) -> Array:
         tick(t)
-        return decay * memory + in_modes(t, operators.channels.gain(state_at(t, memory)))
+        gain = operators.channels.gain(state := state_at(t, memory))
+        trace = gain.trace().real + 2 * np.vdot(state, generator).real
+        return np.append(decay * memory[:-1] + in_modes(t, gain), trace)
 
     options = {"max_step": operators.passage, "rtol": tolerance, "atol": tolerance / size}
-    stepper = scipy.integrate.RK45(change, start, in_modes(start, rho), times[-1], **options)
+    first = np.append(in_modes(start, rho), rho.trace())
+    stepper = scipy.integrate.RK45(change, start, first, times[-1], **options)
     try:
         for t in times[1:]:
             while stepper.t < t:
                 stepper.step()
-            watch(t, state_at(t, stepper.dense_output()(t)))
+            state = state_at(t, memory := stepper.dense_output()(t))
+            watch(t, state * (memory[-1].real / state.trace().real))
     finally:
         vars(stepper).clear()  # it refers to itself, and its arrays would wait for the collector
 

@@ -1,5 +1,6 @@
 """The general method: kernels from H_eff, one source at a time, each in a space of its own."""
 
+import contextlib
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -18,10 +19,13 @@ from ..core.equation import Equation, TooManySourcesError
 from ..core.kernels import Kernel, Kernels, Source
 from ..core.method import CHUNK, clipped_log
 from ..core.site_rates import readout
-from .running_sum import running_sum
+from .running_sum import ParallelModesError, running_sum
 
 MOST_SOURCES = 1200  # beyond this, the linear systems cost more than a running sum
 _MOST_IN_THE_PLANE = 400  # each takes a second or so
+# Lifetimes in a run. Below this, a lattice in a potential has more detectors to make tables for
+# than a running sum has steps.
+_GENTLE = 30
 _UNHEARD = 1e-4  # of the tolerance: a target with less of the rate gets no number
 
 
@@ -183,8 +187,12 @@ class General(Kernels):
             ) from None
 
     def ensemble(self, progress: Progress) -> Ensemble:
-        job, equation = self.job, self._equation(progress)
-        if equation is None:
+        job, problem = self.job, self.problem
+        heats = problem.detectors._spacings is not None and problem.omega is None
+        if heats and problem.dimension == 1 and self.rate * job.t_max < _GENTLE:
+            with contextlib.suppress(ParallelModesError):
+                return running_sum(job, progress)
+        if (equation := self._equation(progress)) is None:
             return running_sum(job, progress)
         rows = equation.rows()
         job.show_on(rows, self.extent)
