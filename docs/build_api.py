@@ -14,7 +14,7 @@ In two dimensions a position or a momentum is a pair, and a function of position
 """
 SECTIONS = {
     "Model": "Model Lattice Detectors Filters Cutoff Gaussian Vortex Wavefunction Superposition "
-    "Mixture AfterFirstClick Harmonic Box",
+    "Mixture Eigenstate Thermal AfterFirstClick Harmonic Box OfMomentum Units",
     "Builder": "Grid System",
     "Solvers": "mesolve mcsolve compare",
     "Results": "Result EnsembleResult SampleResult Trajectory Clicks Readout Comparison",

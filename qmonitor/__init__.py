@@ -13,6 +13,7 @@ from .model import (
     Box,
     Cutoff,
     Detectors,
+    Eigenstate,
     Filters,
     Gaussian,
     Harmonic,
@@ -20,12 +21,15 @@ from .model import (
     Mixture,
     Model,
     Superposition,
+    Thermal,
     Vortex,
     Wavefunction,
 )
+from .questions import OfMomentum
 from .results import Clicks, Readout, compare
 from .solve import mcsolve, mesolve
 from .storage import load, read_clicks, save
+from .units import Units
 
 if TYPE_CHECKING:
     from . import paper, plot
@@ -37,6 +41,7 @@ __all__ = [
     "Clicks",
     "Cutoff",
     "Detectors",
+    "Eigenstate",
     "Filters",
     "Gaussian",
     "Grid",
@@ -44,11 +49,14 @@ __all__ = [
     "Lattice",
     "Mixture",
     "Model",
+    "OfMomentum",
     "Readout",
     "Superposition",
     "System",
+    "Thermal",
     "TooLargeError",
     "TruncationWarning",
+    "Units",
     "Vortex",
     "Wavefunction",
     "__version__",

@@ -17,7 +17,7 @@ from ._limits import TooLargeError, memory_budget, require_memory
 from ._types import Array, Point, Ranges
 
 _LARGEST = 1e12
-_UNITS = "convert it to units in which ħ = m = 1 and the packet is about 1 wide"
+UNITS = "convert it with Units(mass, length), so that ħ = m = 1 and the packet is about 1 wide"
 _WIDTH = 80  # characters of a value in a message
 _PER_TIME = 200  # bytes; the leanest run, mesolve on a dense lattice, takes 224 for each time
 _PER_ITEM = 200  # bytes of an iterator's item, as a Python pair in a list and then in an array
@@ -90,7 +90,7 @@ def positive(name: str, value: Any) -> float:
     if number <= 0:
         raise ValueError(f"{name} must be greater than 0, got {number:g}")
     if number < 1 / _LARGEST:
-        raise ValueError(f"{name} must be at least {1 / _LARGEST:g}, got {number:g}; {_UNITS}")
+        raise ValueError(f"{name} must be at least {1 / _LARGEST:g}, got {number:g}; {UNITS}")
     return non_negative(name, number)
 
 
@@ -99,7 +99,7 @@ def non_negative(name: str, value: Any) -> float:
     if number < 0:
         raise ValueError(f"{name} must be 0 or more, got {number:g}")
     if number > _LARGEST:
-        raise ValueError(f"{name} must be at most {_LARGEST:g}, got {number:g}; {_UNITS}")
+        raise ValueError(f"{name} must be at most {_LARGEST:g}, got {number:g}; {UNITS}")
     return number
 
 

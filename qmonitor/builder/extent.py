@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Array
-from ..space.basis import walled
 from ..space.grid import Grid, axes_of, covering, grid_of
+from ..space.levels import walled
 from .edges import FIT
 from .problem import Problem, hull
 

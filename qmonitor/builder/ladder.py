@@ -254,7 +254,7 @@ class Ladder(Spaces):
     def measure(self, place: Place, psi: Array, rates: Any = None) -> Array:
         """The edge columns hold the pressure that could not be relieved."""
         operators, norms = self.operators(place), squared(psi).reshape(len(psi), -1).sum(axis=1)
-        rows = operators.measure(psi, rates, edges=False)
+        rows = operators.measure(psi, rates, edges=False, shift=place.shift)
         rows[:, operators.columns.edges] = place.error * norms[:, None]
         operators.columns.shift(rows, place.shift, norms, self.regions.origin)
         return rows

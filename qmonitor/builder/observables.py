@@ -8,8 +8,8 @@ from scipy import sparse
 
 from .._qutip import as_qobjs
 from .._types import Array
-from ..space.basis import sines
 from ..space.grid import Axis
+from ..space.levels import sines
 from .truncation import Truncation
 
 if TYPE_CHECKING:

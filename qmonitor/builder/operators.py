@@ -9,6 +9,7 @@ from .._limits import require_memory
 from .._types import Array
 from ..channels.sites import Sites
 from ..model.states import Pure
+from ..questions.questions import Answers
 from ..space.basis import STRIP
 from ..space.grid import along_each, sandwich, spread
 from ..space.product import Space
@@ -37,7 +38,7 @@ class Operators:
     def __init__(self, problem: Problem, space: Space, sites: Sites, faint: float = 0) -> None:
         """Detectors of which the space holds less than `faint` are left out."""
         self.problem, self.space = problem, space
-        self.shape, self.size, self.columns = space.shape, space.size, space.columns
+        self.shape, self.size, self.columns = space.shape, space.size, problem.columns
         channels = problem.detectors._channels(space, sites)
         self.channels = channels.heard(faint) if faint else channels
         self.sites = self.channels.sites
@@ -98,11 +99,15 @@ class Operators:
             left += start.weights[part] @ missed
         return rho, left
 
-    def measure(self, psi: Array, rates: Array | float | None = None, edges: bool = True) -> Array:
-        """Rows of moments (see `Columns`) for states psi[n, ...] of any norm."""
+    @cached_property
+    def answers(self) -> Answers:
+        return Answers(self.problem.questions, self.space)
+
+    def measure(self, psi: Array, rates: Any = None, edges: bool = True, shift: Any = 0.0) -> Array:
+        """Rows (see `Columns`) for states psi[n, ...] of any norm. Only `e_ops` heed `shift`."""
         rows = self.space.measure(psi, self.problem.start.origin, edges)
         rows[:, self.columns.rate] = self.channels.total_rate(psi) if rates is None else rates
-        return rows
+        return np.c_[rows, self.answers.pure(psi, shift)] if self.columns.e_ops else rows
 
     def matrices_to(self, points: list[Array], roots: list[Any]) -> list[Array]:
         """For each axis, the matrix from amplitudes here to those on other points."""

@@ -15,9 +15,10 @@ from ..model.functions import evaluate_real
 from ..model.model import describe
 from ..model.potentials import frequency_of, walls_of
 from ..model.stored import functions_in, is_live
+from ..questions import Questions
 from ..space.grid import Grid, axes_of, box_of, covering
 from ..space.moments import Columns
-from ..space.profile import BeyondError, Profile
+from ..space.profile import SCAN, BeyondError, Profile
 from .samples import with_stored_functions
 from .start import Start, start_of
 from .user_grid import weight_outside
@@ -31,7 +32,8 @@ class Problem:
     """What all below the solvers' door sees in place of the `Model`.
 
     Each call makes its own, so each sees the user's functions as they are then. What they give is
-    kept, and `detach` lets go of them. `potential` is the one between the `walls`.
+    kept, and `detach` lets go of them. `potential` is the one between the `walls`. Steep
+    `questions` may call for a stricter `accuracy` than the one that is `promised`.
     """
 
     def __init__(
@@ -54,9 +56,19 @@ class Problem:
             self._bounds = np.clip(box_of(grid)[0], self.walls[:, :1], self.walls[:, 1:])
         self._known: tuple[Array, Sites] | None = None
         self._missing: type[Exception] | None = None  # what to raise, once it is detached
-        self.columns = Columns(self.dimension)
+        self.questions, self.promised = Questions(), accuracy
         if start is not None:
             self.start = start
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.dimension, self.questions.names)
+
+    def unasked(self) -> "Problem":
+        """A copy without the user's `e_ops`."""
+        twin = copy.copy(self)
+        twin.questions = Questions()
+        return twin
 
     @cached_property
     def start(self) -> Start:
@@ -98,8 +110,9 @@ class Problem:
         """The potential along each axis, if it is `separable`."""
         function = partial(evaluate_real, "potential", self.potential or np.zeros_like)
         reach = np.diff(self.start.box(4)[0])[:, 0] / 2
+        scan = SCAN if self.inner_omega is None else 2
         return [
-            Profile(function, center, own, self.length, bounds, scan=self.inner_omega is None)
+            Profile(function, center, own, self.length, bounds, scan, self.length**-2)
             for center, own, bounds in zip(self.start.origin[0], reach, self._bounds)
         ]
 
@@ -150,6 +163,7 @@ class Problem:
         twin.model = with_stored_functions(self.model, covering(self.inside(box)))
         twin.detectors, twin._missing = twin.model._watching, missing
         twin.potential = walls_of(twin.model.potential, self.dimension)[1]
+        twin.questions = self.questions.detached(missing)
         if tabulated:
             twin.profiles = [self.profiles[0].detached(missing)]
         return twin

@@ -18,7 +18,7 @@ from ..space.elements import Elements, Survey
 from ..space.grid import Axis, squared
 from ..space.overlaps import packet
 from ..space.product import Space
-from ..space.profile import Pieces
+from ..space.profile import Pieces, pole_error
 from .operators import Operators, require_operators
 from .problem import Problem
 
@@ -131,11 +131,7 @@ class Regions:
             survey = Survey.of(pieces, ends, edges[1, 1])
         for pole in pieces.poles[(pieces.poles > ends[0]) & (pieces.poles < ends[1])]:
             if np.abs(pole - walls).min() > 1e-9 * self.units[0]:
-                near = np.round(pole / self.units[0], 6) * self.units[0] + 0.0
-                raise ValueError(
-                    f"potential must be finite, but it has a pole near x={near:.5g}; "
-                    "cap or soften it there, or put a wall of a Box on it"
-                )
+                raise pole_error(pole, self.units[0])
         return Well(pieces, survey, ends, is_open)
 
     def shape(self, region: Array) -> Array:

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._limits import require_memory
+from .._limits import ACCURACY, require_memory, warn
 from .._types import Array
 from ..model import Model
 from ..model.mirrored import mirrored
-from ..model.potentials import flow, walls_of
+from ..model.potentials import flow, frequency_of, walls_of
 from ..model.states import Blob, Pure, packets_at
 from ..model.stored import require_functions
-from ..space.basis import free_basis, walled
 from ..space.grid import axes_of, covering
+from ..space.levels import free_basis, walled
 from ..space.product import Space
 
 _LOOKED_AT = 200  # components, which stand for the others
@@ -93,8 +93,11 @@ class Start:
 
 def start_of(model: Model) -> Start:
     require_functions(model)
-    walls = walls_of(model.potential, model.dimension)[0]
-    parts = [(w, mirrored(state._resolved(), walls)) for w, state in model.initial._components()]
+    walls, inner = walls_of(model.potential, model.dimension)
+    parts = model.initial._resolved()._components()
+    if frequency_of(inner) is not None:
+        parts = _released(parts, walls)
+    parts = [(weight, mirrored(state, walls)) for weight, state in parts]
     if model.initial._opens_with_click:
         return _after_click(model, parts, walls)
     weights, states = zip(*parts)
@@ -105,6 +108,18 @@ def start_of(model: Model) -> Start:
         None,
         walls,
     )
+
+
+def _released(parts: list[tuple[float, Pure]], walls: Array) -> list[tuple[float, Pure]]:
+    freed = [(weight, state._released(walls)) for weight, state in parts]
+    error = sum(w * new._error for (w, new), (_, old) in zip(freed, parts) if new is not old)
+    if error > ACCURACY:
+        warn(
+            "initial has a kink where its own potential has a wall or a spike and the model's has "
+            f"none, so the spread of k and the energy are right only to about {error:.0e}. A "
+            "smooth potential gives a smooth state"
+        )
+    return freed
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from .._qutip import as_qobjs
 from .._types import Array
 from ..channels.outcomes import public_outcomes
 from ..model import Model
-from ..space.basis import free_basis
 from ..space.grid import Grid
+from ..space.levels import free_basis
 from ..space.product import Space
 from .observables import observable
 from .problem import Problem
@@ -94,7 +94,7 @@ class System(Tabular):
         columns = self._truncation.problem.columns
         return {
             name: self.H if name == "energy" else observable(name, self._truncation)
-            for name in [*columns.coordinates, *columns.others]
+            for name in columns.names
         }
 
     def _table(self) -> Table:

@@ -7,8 +7,9 @@ import numpy as np
 from .._types import Array
 from ..channels.sites import Sites
 from ..model.stored import is_live
-from ..space.basis import Basis, Waves, between_walls
+from ..space.basis import Basis, Waves
 from ..space.grid import Grid, axes_of
+from ..space.levels import Sines
 from ..space.product import Space, separate
 from .edges import edge_weights, inner_box
 from .operators import Operators, require_operators
@@ -62,7 +63,7 @@ class Truncation:
         for n, (axis, walls, part) in enumerate(zip(self.axes, self.problem.walls, parts)):
             edges = [kind[n] for kind in self.edge_weights]
             if np.isfinite(walls).any():
-                bases.append(between_walls(axis, walls, part, edges[0]))
+                bases.append(Sines(axis, walls, part, edges[0]))
             else:
                 bases.append(Waves(axis, part, edges=edges))
         return Space(bases, residual)

@@ -14,8 +14,9 @@ from ..builder.operators import SMALLER, Operators, transformed
 from ..builder.pressure import Pressure
 from ..builder.regions import MOST_LEVELS, RATIO, NoSlopeError
 from ..builder.spaces import Place
-from ..space.grid import Grid, along_each
+from ..space.grid import Grid, along_each, axes_of, momentum_cell
 from .job import Ensemble, Job, Progress, quiet
+from .later import Again, entropy_of, purity_of
 
 Advance = Callable[[Operators, Array, Array, Callable[[float, Array], None], Progress], Any]
 """(operators, ρ at times[0], times, watch, tick). It hands ρ to `watch` at each later time, and
@@ -43,7 +44,9 @@ class Run:
         self.spaces.exact = True
         self.rows: list[Array] = []
         self.rates: list[tuple[Any, Array]] = []
-        self.shown: list[Any] | None = []  # a density and a state, or a place and ρ, for each time
+        self.shown: list[Any] | None = []  # what `show` gives, or a place and ρ, for each time
+        self.purity: list[float] = []
+        self.entropy: list[float] = []
         self.error, self._bytes = 0.0, 0.0
         self._capped = np.zeros(self.spaces.home.region.shape, bool)  # edges that cannot grow
         self._spent = np.zeros(
@@ -100,7 +103,7 @@ class Run:
             row[job.columns.edges] = self.error
         self.t, self.rho, self._trace = t, rho, trace
         if t == job.watched[len(self.rows)]:
-            self.rows.append(row)
+            self.rows.append(np.r_[row, operators.answers.mixed(rho)] if job.columns.e_ops else row)
         if t == job.times[len(self.rates)]:
             self.rates.append((operators.sites, rates.ravel()[operators.sites.active]))
             self._keep(rho)
@@ -163,6 +166,9 @@ class Run:
 
     def _keep(self, rho: Array) -> None:
         self._bytes += rho.nbytes
+        self.purity.append(purity_of(rho))
+        if self.job.thorough:
+            self.entropy.append(entropy_of(rho))
         if self.job.grid is not None and self.shown is not None:
             self.shown.append(self.show(self.place, rho, self.job.grid))
         elif self.shown is not None and (self.job.store_states or self._bytes < _KEPT):
@@ -170,17 +176,25 @@ class Run:
         else:
             self.shown = None
 
-    def show(self, place: Place, rho: Array, grid: Grid) -> tuple[Array, Array | None]:
-        """The probabilities at the grid's points, and with `store_states` the matrix."""
-        matrices = self.spaces.showing(place, grid)
-        shape = [len(m) for m in matrices]
+    def show(self, place: Place, rho: Array, grid: Grid) -> tuple[Any, Any, Any]:
+        """The probabilities at the grid's positions; if they are wanted, those at its momenta, and
+        the matrix."""
+        matrices, momenta, state = self.spaces.showing(place, grid), None, None
+        if self.job.thorough:
+            momenta = _diagonal(
+                [a.to_momentum(m, -2) for a, m in zip(axes_of(grid), matrices)], rho
+            )
         if self.job.store_states:
             state = transformed(matrices, rho)
-            return state.diagonal().real.reshape(shape), (state + state.conj().T) / 2
-        half = along_each(matrices, rho.T.reshape(-1, *(m.shape[1] for m in matrices)))
-        return np.vecdot(reduce(np.kron, matrices), half.reshape(len(rho), -1).T).real.reshape(
-            shape
-        ), None
+            state = (state + state.conj().T) / 2
+        return _diagonal(matrices, rho), momenta, state
+
+
+def _diagonal(matrices: list[Array], rho: Array) -> Array:
+    """That of U ρ U†, where U is the Kronecker product of the matrices."""
+    half = along_each(matrices, rho.T.reshape(-1, *(m.shape[1] for m in matrices)))
+    diagonal = np.vecdot(reduce(np.kron, matrices), half.reshape(len(rho), -1).T).real
+    return np.maximum(diagonal, 0).reshape([len(m) for m in matrices])
 
 
 def _with_checks(start: float, times: Array, interval: float) -> Array:
@@ -212,15 +226,22 @@ def grown_ensemble(
         found = places[id(own)]
         row[sites.active.searchsorted(found[found >= 0])] = values[found >= 0]
     readout = sites.outcomes(sites.active), rates
-    if run.shown is None:
-        return Ensemble(rows, readout, partial(_density_again, job, advance, copies)), answer
-    job.require_shown(job.store_states)
-    densities, states = zip(
-        *(run.shown if known else (run.show(place, rho, job.grid) for place, rho in run.shown))
-    )
-    density = np.maximum(densities, 0) / job.cell
-    return Ensemble(rows, readout, density, np.array(states) if job.store_states else None), answer
+    again = Again(partial(_quietly, advance, copies), job)
+    parts: dict[str, Any] = {
+        name: partial(again.part, name) for name in ("density", "momentum_density", "entropy")
+    }
+    if run.shown is not None:
+        job.require_shown(job.store_states)
+        positions, momenta, states = zip(
+            *(run.shown if known else (run.show(place, rho, job.grid) for place, rho in run.shown))
+        )
+        parts["density"] = np.array(positions) / job.cell
+        parts["states"] = np.array(states) if job.store_states else None
+        if job.thorough:
+            parts["momentum_density"] = np.array(momenta) / momentum_cell(job.grid)
+            parts["entropy"] = np.array(run.entropy)
+    return Ensemble(rows, readout, purity=np.array(run.purity), **parts), answer
 
 
-def _density_again(job: Job, advance: Advance, copies: float) -> Any:
-    return grown_ensemble(job, advance, copies, quiet)[0].density
+def _quietly(advance: Advance, copies: float, job: Job) -> Ensemble:
+    return grown_ensemble(job, advance, copies, quiet)[0]

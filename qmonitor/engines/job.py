@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..space.grid import Grid, axes_of, box_of
 from ..space.moments import Columns
 from ..space.profile import BeyondError, NotSentError
 
+View = Literal["density", "momentum_density", "states"]  # of an ensemble, on the grid
 Progress = Callable[[float], None]  # told the fraction that is done
 
 
@@ -51,7 +52,8 @@ class Job:
     ) -> None:
         self.engine, self.problem, self.times, self.grid = engine, problem, times, grid
         self.t_max, self.on_grid, self.store_states = float(times[-1]), on_grid, store_states
-        self.columns = Columns(problem.dimension)
+        self.columns = problem.columns
+        self.thorough = store_states  # whether a solver takes at once what could wait
 
     @cached_property
     def watched(self) -> Array:
@@ -87,6 +89,13 @@ class Job:
             else Ladder(self.problem, shared, slope)
         )
 
+    def unasked(self) -> "Job":
+        """A copy without the user's `e_ops`."""
+        twin = copy.copy(self)
+        twin.problem = self.problem.unasked()
+        twin.columns = twin.problem.columns
+        return twin
+
     def show_on(self, rows: Array, extent: Array | None, outcomes: Array | None = None) -> None:
         """Choose the grid, if there is none yet."""
         if self.grid is None:
@@ -119,9 +128,13 @@ class Job:
         """A detached copy, with what the first spaces need of the user's functions."""
         if not self.on_grid and any(functions_in(self.problem.model)):
             self.spaces().hold(self.problem.start.states[0])
+        self.problem.questions.widen(box_of(self.grid) if self.grid else self.problem.start.box(12))
         twin = copy.copy(self)
         twin.detach(NotSentError)
         return twin
+
+
+Lazy = Callable[[], Array] | Array
 
 
 @dataclass(frozen=True)
@@ -130,7 +143,10 @@ class Ensemble:
 
     rows: Array  # (watched time, column)
     readout: Callable[[], tuple[Array, Array]] | tuple[Array, Array]  # outcomes, rates (time, site)
-    density: Callable[[], Array] | Array
+    density: Lazy
+    momentum_density: Lazy
+    purity: Lazy
+    entropy: Lazy
     states: Array | None = None
     qutip: Any = None
 

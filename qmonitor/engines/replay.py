@@ -11,11 +11,12 @@ from .._types import Array
 from ..builder.no_click import Orbit
 from ..model import Model
 from ..model.states import packets_at
+from ..questions import Questions
 from ..results import Clicks, Trajectory
 from ..results.clicks import outcomes_of
-from ..space.grid import squared
+from ..space.grid import Grid, squared
 from . import renewal
-from .job import Batch, Job, summed
+from .job import Batch, Job, View, summed
 from .renewal.closed_form.poisson import ClosedForm
 from .renewal.core import mixtures
 
@@ -35,7 +36,7 @@ class Replay:
     def _closed_form(self) -> ClosedForm | None:
         problem = self.job.problem
         served = self.job.grid and problem.detectors._resets and ClosedForm.serves(problem)
-        return ClosedForm(self.job) if served else None
+        return ClosedForm(self.job) if served and not problem.questions else None
 
     @cached_property
     def _spaces(self) -> Any:
@@ -97,17 +98,38 @@ class Replay:
             own = slice(stop - count, stop)
             yield self._follow(component, t[own], outcomes[own], times, shown)
 
-    def mixture(self, record: Record, states: bool) -> Array:
-        """The sample's density, or its states."""
+    def mixture(self, record: Record, view: View) -> Array:
+        """A view of the sample."""
         job, count = self.job, len(self.job.times)
         if job.problem.detectors._resets:
-            return renewal.mixture_of(job, record, states)
+            return renewal.mixture_of(job, record, view)
         parts = (
             (kets[part], mixtures.one_hot(part, count, np.ones(len(part))))
             for _, kets in self._each(record, job.times, True)
             for part in np.array_split(np.arange(count), count // 64 + 1)
         )
-        return mixtures.add_up(job, parts, states) / len(record[0])
+        return mixtures.add_up(job, parts, view) / len(record[0])
+
+    def view(self, components: Array, clicks: Clicks, view: View) -> Array:
+        """The same, from a result's own record."""
+        later = clicks.t > 0
+        counts = np.bincount(clicks.trajectory[later], minlength=len(components))
+        record = components, counts, clicks.t[later], outcomes_of(clicks)[later]
+        return Replay(self.model, self.job).mixture(record, view)  # whose spaces are not kept
+
+    def of(self, number: int) -> "Replay":
+        """The one for a trajectory. A sum of samples has several."""
+        return self
+
+    def on(self, grid: Grid) -> "Replay":
+        """One that shows its states on another grid."""
+        job = self.job
+        same = grid == job.grid
+        return self if same else Replay(self.model, Job(job.engine, job.problem, job.times, grid))
+
+    @property
+    def questions(self) -> Questions:
+        return self.job.problem.questions
 
     def batch(self, record: Record) -> Batch:
         """The sums for a record that has none."""

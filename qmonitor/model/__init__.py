@@ -1,5 +1,6 @@
 """What is watched, and by what. Each part answers for itself."""
 
+from .bound import Eigenstate, Thermal
 from .combined import AfterFirstClick, Mixture, Superposition
 from .detectors import Detectors
 from .lattices import Cutoff, Filters, Lattice
@@ -14,6 +15,7 @@ __all__ = [
     "Box",
     "Cutoff",
     "Detectors",
+    "Eigenstate",
     "Filters",
     "Gaussian",
     "Harmonic",
@@ -21,6 +23,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Superposition",
+    "Thermal",
     "Vortex",
     "Wavefunction",
 ]

@@ -11,7 +11,7 @@ from .. import _checks as check
 from .._limits import require_memory
 from .._types import Array
 from .functions import as_arguments, evaluate_real
-from .states import Blob, Pure, State
+from .states import Blob, Mixed, Pure, State
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,12 @@ class Superposition(Pure):
         return self.states[0].dimension
 
     def _resolved(self) -> Pure:
-        states = [state._resolved() for state in self.states]
+        return self._of([state._resolved() for state in self.states])
+
+    def _released(self, walls: Array) -> Pure:
+        return self._of([state._released(walls) for state in self.states])
+
+    def _of(self, states: list[Pure]) -> Pure:
         same = all(a is b for a, b in zip(states, self.states))
         return self if same else Superposition(states, self.amplitudes)
 
@@ -64,6 +69,10 @@ class Superposition(Pure):
     @property
     def _error(self) -> float:  # type: ignore[override]
         return max(state._error for state in self.states)
+
+    @property
+    def _joints(self) -> Array:
+        return np.concatenate([state._joints for state in self.states])
 
     def _core(self, widths: float) -> Array:
         boxes = np.array([state._core(widths) for _, state in self._terms()])
@@ -84,7 +93,7 @@ class Superposition(Pure):
 
 
 @dataclass(frozen=True)
-class Mixture(State):
+class Mixture(Mixed):
     r"""$\sum_i w_i \rho_i$, normalised for you. Each trajectory starts in one of the states.
 
     Args:
@@ -96,7 +105,7 @@ class Mixture(State):
     weights: Any = None
 
     def __post_init__(self) -> None:
-        states = _parts(self.states, Pure | Mixture, "pure states or mixtures")
+        states = _parts(self.states, Pure | Mixed, "pure states or mixtures")
         given = np.ones(len(states)) if self.weights is None else self.weights
         weights = _one_each("weights", given, states)
         check.non_negative("weights", min(weights.min(), 1))
@@ -107,6 +116,9 @@ class Mixture(State):
     @property
     def dimension(self) -> int:
         return self.states[0].dimension
+
+    def _resolved(self) -> State:
+        return Mixture([state._resolved() for state in self.states], self.weights)
 
     def _components(self) -> list[tuple[float, Pure]]:
         shares = np.array(self.weights) / max(self.weights)
@@ -135,13 +147,16 @@ class AfterFirstClick(State):
     _opens_with_click: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check.instance("state", self.state, Pure | Mixture, "a pure state or a Mixture")
+        check.instance("state", self.state, Pure | Mixed, "a pure state, a Mixture or Thermal")
         if self.where is not None and not callable(self.where):
             raise TypeError(f"where must be a function of (x, k), got {check.brief(self.where)}")
 
     @property
     def dimension(self) -> int:
         return self.state.dimension
+
+    def _resolved(self) -> State:
+        return AfterFirstClick(self.state._resolved(), self.where)
 
     def _components(self) -> list[tuple[float, Pure]]:
         return self.state._components()

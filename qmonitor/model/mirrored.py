@@ -29,6 +29,10 @@ class _Mirrored(Pure):
     def _packet_width(self) -> float | None:  # type: ignore[override]
         return self.state._packet_width
 
+    @property
+    def _joints(self) -> Array:
+        return self.state._joints
+
     @cached_property
     def _reach(self) -> Array:
         return self.state._box(13)[0]

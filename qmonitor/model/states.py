@@ -41,6 +41,14 @@ class State:
         """The pure states in it, before any opening click, with weights that add up to 1."""
         raise NotImplementedError
 
+    def _resolved(self) -> "State":
+        """The state as it is now. Its components call no function of the user's."""
+        return self
+
+
+class Mixed(State):
+    """A state that each trajectory draws a component of."""
+
 
 class Pure(State):
     """A state with a wavefunction."""
@@ -48,6 +56,11 @@ class Pure(State):
     _packet_width: ClassVar[Any] = None  # sigma, if it is a Gaussian packet
     _obeys_walls: ClassVar[bool] = False  # whether it vanishes on them already
     _error: ClassVar[float] = 0.0  # of its spread in k, if a kink's tail had to be cut off
+
+    @property
+    def _joints(self) -> Array:
+        """In 1D, the places where it may have a kink."""
+        return np.zeros(0)
 
     @property
     def _width(self) -> float:
@@ -69,7 +82,11 @@ class Pure(State):
         raise NotImplementedError
 
     def _resolved(self) -> "Pure":
-        """The state as it is now. It calls no function of the user's."""
+        return self
+
+    def _released(self, walls: Array) -> "Pure":
+        """The state in a quadratic potential between these walls, where a kink that its own
+        potential gave it is a long tail in k."""
         return self
 
     def _box(self, widths: float) -> Array:
@@ -112,7 +129,8 @@ class Gaussian(Pure):
         if far > 1e9 or fast > 1e6 or far * fast > 1e11:
             raise ValueError(
                 f"x and k must be at most 1e9 and 1e6 in size, and their product 1e11, or rounding "
-                f"spoils the phase; got x={x} and k={k}. Move the origin"
+                f"spoils the phase; got x={x} and k={k}. Move the origin; or if k is in SI, "
+                f"{check.UNITS}"
             )
         check.assign(self, x=x, k=k, sigma=check.positive("sigma", self.sigma))
 

@@ -15,7 +15,7 @@ from .._types import Array, Ranges
 from .functions import on_mesh
 from .states import SIGMA, Blob, Pure
 
-_TAIL, _TAIL_WIDTHS = 1e-8, 5.6  # a weight, and where a Gaussian has that much beyond
+TAIL, TAIL_WIDTHS = 1e-8, 5.6  # a weight, and where a Gaussian has that much beyond
 _ROUGH_TAIL = 3e-7  # what a state with a kink may leave beyond its momenta
 _BULK = 8  # standard deviations of k, beyond which there is only a kink's tail
 _DEGREE, _PHASE_STEP = 7, 0.8  # the splines then follow the fastest wave to 1e-7
@@ -42,14 +42,14 @@ class Wavefunction(Pure):
         if len(box) == 1 and _needs_two_arguments(self.psi):
             box = np.tile(box, (2, 1))
         check.assign(self, x_range=check.nested(box.squeeze()))
-        check.assign(self, _first=_tabulated(self.psi, box, known_error=0))
+        check.assign(self, _first=tabulated(self.psi, box, known_error=0))
 
     @property
     def dimension(self) -> int:
         return np.ndim(self.x_range)
 
     def _resolved(self) -> Pure:
-        return _tabulated(self.psi, np.atleast_2d(self.x_range), vars(self)["_first"].error)
+        return tabulated(self.psi, np.atleast_2d(self.x_range), vars(self)["_first"].error)
 
     def _amplitude(self, axes: list[Array]) -> Array:
         return vars(self)["_first"]._amplitude(axes)
@@ -104,8 +104,8 @@ class _Tabulated(Pure):
         return psi
 
     def _blobs(self) -> list[Blob]:
-        sigmas = np.minimum(np.diff(self.box).min(axis=(1, 2)) / (2 * _TAIL_WIDTHS), SIGMA)
-        core = self.box + _TAIL_WIDTHS * sigmas[:, None, None] * [1, -1]
+        sigmas = np.minimum(np.diff(self.box).min(axis=(1, 2)) / (2 * TAIL_WIDTHS), SIGMA)
+        core = self.box + TAIL_WIDTHS * sigmas[:, None, None] * [1, -1]
         x, k = np.split(np.array(list(itertools.product(*core.reshape(-1, 2)))), 2, axis=1)
         return [Blob(x, k, sigmas[0], sigmas[1])]
 
@@ -146,10 +146,10 @@ class _Survey:
         spectrum = np.fft.fftshift(np.fft.fftn(np.pad(values, count // 8)))
         self.waves = [np.fft.fftshift(2 * np.pi * np.fft.fftfreq(len(spectrum), h)) for h in steps]
         self.momenta = _marginals(spectrum)
-        x = [_holding(line, p, _TAIL) for line, p in zip(lines, _marginals(values))]
+        x = [holding(line, p, TAIL) for line, p in zip(lines, _marginals(values))]
         smooth, rough = (
-            np.array([_holding(k, p, tail) for k, p in zip(self.waves, self.momenta)])
-            for tail in (_TAIL, _ROUGH_TAIL)
+            np.array([holding(k, p, tail) for k, p in zip(self.waves, self.momenta)])
+            for tail in (TAIL, _ROUGH_TAIL)
         )
         k = smooth if np.all(np.diff(smooth) < 2 * np.diff(rough)) else rough
         self.box = np.array([x, k])
@@ -165,7 +165,7 @@ class _Survey:
         return max(errors)
 
 
-def _tabulated(psi: Callable[..., Any], ranges: Array, known_error: float) -> _Tabulated:
+def tabulated(psi: Callable[..., Any], ranges: Array, known_error: float) -> _Tabulated:
     """It warns of a kink, unless the user has been told of one as bad."""
     for count in _COUNTS[len(ranges)]:
         # A wave too fast for the samples looks slow, but differently so on a second set of them.
@@ -196,7 +196,8 @@ def _marginals(amplitude: Array) -> list[Array]:
     return [density] if density.ndim == 1 else [density.sum(axis=1), density.sum(axis=0)]
 
 
-def _holding(values: Array, weights: Array, tail: float) -> tuple[float, float]:
-    step = values[1] - values[0]
+def holding(values: Array, weights: Array, tail: float) -> tuple[float, float]:
+    """The range of the values, less a tail of so much weight on each side."""
     low, high = (int((w.cumsum() < tail).sum()) for w in (weights, weights[::-1]))
-    return values[low] - step, values[-1 - high] + step
+    steps = np.gradient(values)
+    return values[low] - steps[low], values[-1 - high] + steps[-1 - high]

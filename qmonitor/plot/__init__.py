@@ -2,8 +2,8 @@
 
 from .animation import animate
 from .click_plots import histogram, readout, tracks
-from .curves import comparison
-from .densities import density, trajectory
+from .curves import comparison, mean, purity
+from .densities import density, momentum_density, trajectory
 from .fits import profile, rescaling
 from .phase_space import husimi, wigner
 from .style import COLORS
@@ -17,7 +17,10 @@ __all__ = [
     "explorer",
     "histogram",
     "husimi",
+    "mean",
+    "momentum_density",
     "profile",
+    "purity",
     "readout",
     "rescaling",
     "tracks",

@@ -107,7 +107,7 @@ def _line(ax: Axes, trajectory: Trajectory) -> Callable[[int], Any]:
 
 def _plane(ax: Axes, trajectory: Trajectory) -> Callable[[int], Any]:
     density, (x, y) = trajectory.density, trajectory.grid.x
-    image = draw_plane(ax, trajectory.grid, density[0], density.max())
+    image = draw_plane(ax, trajectory.grid.x, density[0], density.max())
     colorbar(image, "probability density")
     ax.set(xlim=occupied(x, density.max(axis=(0, 2))), ylim=occupied(y, density.max(axis=(0, 1))))
     return lambda i: image.set_data(density[i].T)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from .. import _checks as check
 from .._types import Array
-from ..results import Comparison, Result, SampleResult
+from ..results import Comparison, EnsembleResult, Result, SampleResult, Trajectory
 from ..results.comparison import quantities
-from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above
+from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above, one_axes
 
 
 def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: Any = None) -> Array:
@@ -51,6 +51,50 @@ def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: An
     else:
         legend_above(axes[0], 1)
     return np.array(axes)
+
+
+def mean(result: Any, names: str | Sequence[str] = "x", *, ax: Axes | None = None) -> Axes:
+    """Entries of `mean` against time. A sample's have a band of two standard errors.
+
+    Args:
+        result: A result of `mesolve` or `mcsolve`, or a trajectory.
+        names: A name in its `mean`, or several.
+        ax: The Axes to draw in.
+    """
+    check.instance("result", result, Result | Trajectory, "a solver's result or a trajectory")
+    chosen = list(names) if isinstance(names, list | tuple) and names else [names]
+    chosen = [check.choice("names", name, result.mean) for name in chosen]
+    ax, times = one_axes(ax), result.times
+    for name in chosen:
+        values, error = result.mean[name], 2 * getattr(result, "sem", {}).get(name, 0 * times)
+        text = label(f"mean_{name}") + " ± 2 standard errors" * bool(np.any(error > 0))
+        color = _curve(ax, times, values, text)
+        if np.any(error > 0):
+            ax.fill_between(times, values - error, values + error, color=color, alpha=0.3, lw=0)
+    ax.set(xlabel="time", ylabel=label(f"mean_{chosen[0]}") if len(ax.lines) == 1 else "mean")
+    legend_above(ax, 2)
+    return ax
+
+
+def purity(result: EnsembleResult, *, ax: Axes | None = None) -> Axes:
+    r"""$\mathrm{Tr}\,\rho^2$ against time.
+
+    Args:
+        result: A result of `mesolve`.
+        ax: The Axes to draw in.
+    """
+    check.instance("result", result, EnsembleResult, "a result of mesolve")
+    ax = one_axes(ax)
+    _curve(ax, result.times, result.purity, result._name())
+    ax.set(xlabel="time", ylabel=r"purity, $\mathrm{Tr}\,\rho^2$", ylim=(0, 1.05))
+    return ax
+
+
+def _curve(ax: Axes, times: Array, values: Array, text: str) -> str:
+    """Each curve in an Axes takes the next colour."""
+    color = COLORS[len(ax.lines) % 6]
+    ax.plot(times, values, marker="o" * (len(times) < 5), color=color, label=text)
+    return color
 
 
 def _layout(count: int) -> list[Axes]:

@@ -8,7 +8,7 @@ from matplotlib.colors import PowerNorm
 
 from .. import _checks as check
 from .._types import Array
-from ..results import Trajectory
+from ..results import Result, Trajectory
 from .style import CLICK, DENSITY, colorbar, legend_above, one_axes
 
 
@@ -29,9 +29,9 @@ def nearest(times: Array, t: float | None) -> int:
     return int(np.abs(times - t).argmin())
 
 
-def draw_plane(ax: Axes, grid: Any, values: Array, top: float) -> Any:
+def draw_plane(ax: Axes, lines: Any, values: Array, top: float) -> Any:
     """A density over the plane, smoothly interpolated."""
-    sides = [end + (x[0] - x[1]) / 2 for x, pair in zip(grid.x, grid.x_range) for end in pair]
+    sides = [end for x in lines for end in x[[0, -1]] + (x[1] - x[0]) * np.array([-0.5, 0.5])]
     ax.set(xlabel="$x$", ylabel="$y$")
     return ax.imshow(
         values.T,
@@ -54,15 +54,32 @@ def density(result: Any, t: float | None = None, *, ax: Axes | None = None) -> A
     """
     if not all(hasattr(result, name) for name in ("times", "grid", "model")):
         raise TypeError(f"result must be a result with a density, got {check.brief(result)}")
-    values, x, i = np.nan_to_num(result.density), result.grid.x, nearest(result.times, t)
-    ax = one_axes(ax)
+    return _draw(result, np.nan_to_num(result.density), result.grid.x, ["x", "x", "y"], t, ax)
+
+
+def momentum_density(result: Any, t: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """The momentum density: against time in one dimension, or at one time.
+
+    Args:
+        result: A result of `mesolve` or `mcsolve`, or a trajectory.
+        t: Draw the reported time nearest to this. In two dimensions the default is the last.
+        ax: The Axes to draw in.
+    """
+    check.instance("result", result, Result | Trajectory, "a solver's result or a trajectory")
+    return _draw(result, result.momentum_density, result.grid.k, ["k", "k_x", "k_y"], t, ax)
+
+
+def _draw(result: Any, values: Array, x: Any, symbols: list[str], t: Any, ax: Any) -> Axes:
+    """`symbols` are those of the line, and of the plane's two axes."""
+    i, ax, (line, across, up) = nearest(result.times, t), one_axes(ax), (f"${s}$" for s in symbols)
     if values.ndim == 3:
-        colorbar(draw_plane(ax, result.grid, values[i], values[i].max()), "probability density")
+        colorbar(draw_plane(ax, x, values[i], values[i].max()), "probability density")
         limits = occupied(x[0], values[i].max(axis=1)), occupied(x[1], values[i].max(axis=0))
         ax.set(xlim=limits[0], ylim=limits[1], title=f"$t$ = {result.times[i]:.3g}")
+        ax.set(xlabel=across, ylabel=up)
     elif t is not None or len(values) == 1:
         ax.plot(x, values[i], label=f"$t$ = {result.times[i]:.3g}")
-        ax.set(xlabel="$x$", ylabel="probability density", xlim=occupied(x, values.max(axis=0)))
+        ax.set(xlabel=line, ylabel="probability density", xlim=occupied(x, values.max(axis=0)))
         legend_above(ax)
     else:
         norm = PowerNorm(0.6, 0, values.max())
@@ -70,7 +87,7 @@ def density(result: Any, t: float | None = None, *, ax: Axes | None = None) -> A
             result.times, x, values.T, cmap=DENSITY, norm=norm, shading="gouraud", rasterized=True
         )
         colorbar(mesh, "probability density")
-        ax.set(xlabel="time", ylabel="$x$", ylim=occupied(x, values.max(axis=0)))
+        ax.set(xlabel="time", ylabel=line, ylim=occupied(x, values.max(axis=0)))
     return ax
 
 
@@ -91,7 +108,7 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
         ax.plot(clicks.t[shown], clicks.x[shown], label="click", **CLICK)
     else:
         values, (x, y) = trajectory.density.mean(axis=0), trajectory.grid.x
-        colorbar(draw_plane(ax, trajectory.grid, values, values.max()), "mean probability density")
+        colorbar(draw_plane(ax, (x, y), values, values.max()), "mean probability density")
         ax.plot(clicks.x[:, 0], clicks.x[:, 1], label="click", **CLICK)
         ax.set(xlim=occupied(x, values.max(axis=1)), ylim=occupied(y, values.max(axis=0)))
     legend_above(ax, right=True)

@@ -32,11 +32,18 @@ CLICK: dict[str, Any] = {
 SYMBOLS = {"x": "x", "y": "y", "k": "k", "kx": "k_x", "ky": "k_y", "energy": "H", "lz": "L_z"}
 
 
+def plain(text: str) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text).replace("$", r"\$")
+
+
 def label(quantity: str) -> str:
     """The axis label for `mean_x`, `std_x`, ... or `rate`."""
     kind, _, name = quantity.partition("_")
     if kind == "rate":
         return "clicks per unit time"
+    if name not in SYMBOLS:
+        return f"⟨{plain(name)}⟩"
     return rf"$\langle {SYMBOLS[name]}\rangle$" if kind == "mean" else rf"$\Delta {SYMBOLS[name]}$"
 
 

@@ -13,13 +13,18 @@ from .._files import as_path, write_atomically
 from .._limits import require_memory
 from .._types import Array
 from ..channels.outcomes import distinct, outcome_names
+from .frames import frame
 from .frozen import Frozen, freeze
 from .readout import Readout
+
+_NO_CHANCE = 10  # clicks: two records that begin with so many alike are one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clicks(Frozen):
     """Clicks, sorted by trajectory and then by time. The constructor sorts them.
+
+    `a + b` joins two records, and numbers the trajectories of b after those of a.
 
     Attributes:
         trajectory: The number of each click's trajectory, counted from 0.
@@ -82,6 +87,43 @@ class Clicks(Frozen):
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in self.__dataclass_fields__
         )
+
+    def __add__(self, other: Any) -> "Clicks":
+        if not isinstance(other, Clicks):
+            return NotImplemented
+        kinds = [outcome_names(outcomes_of(record, slice(0))) for record in (self, other)]
+        if kinds[0] != kinds[1]:
+            raise ValueError(
+                f"a and b must have the same columns, got {kinds[0]} and {kinds[1]}; they are "
+                "records of different detectors"
+            )
+        if (t_max := extent_of(self, "a sum")[1]) != extent_of(other, "a sum")[1]:
+            raise ValueError(
+                f"a and b must have the same t_max, got {t_max:g} and {other.t_max:g}; cut the "
+                "longer one's clicks, and pass the shorter t_max to Clicks"
+            )
+        # Runs from one seed begin alike. Times that a clock has rounded may agree by chance.
+        count = min(len(self), len(other))
+        if np.any(self.t[:count] != np.round(self.t[:count], 6)) or count >= _NO_CHANCE:
+            pairs = (self.t, other.t), (self.trajectory, other.trajectory), (self.x, other.x)
+            if all(np.array_equal(a[:count], b[:count]) for a, b in pairs):
+                raise ValueError(
+                    f"a and b must not share trajectories, but their first {count:,} clicks are "
+                    "the same; give each run its own seed"
+                )
+        return joined(self, other)
+
+    def __radd__(self, other: Any) -> "Clicks":
+        return self if isinstance(other, int) and not other else NotImplemented  # for sum()
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each click: `trajectory`, `t`, `x`, `k` (in 2D `x`, `y`,
+        `kx`, `ky`). Its `attrs` hold `ntraj` and `t_max`."""
+        names = outcome_names(outcomes := outcomes_of(self))
+        columns = dict(zip(names, outcomes.reshape(-1, len(names)).T))
+        table = frame({"trajectory": self.trajectory, "t": self.t} | columns)
+        table.attrs |= {"ntraj": self.ntraj, "t_max": self.t_max}
+        return table
 
     def readout(self, bin_width: float) -> Readout:
         """The clicks, counted in bins of time. Clicks at t = 0 are a start, and do not count.
@@ -170,6 +212,13 @@ def recorded(trajectory: Array, t: Array, outcomes: Array, ntraj: int, t_max: fl
     arrays = {"trajectory": trajectory, "t": t, "x": x, "k": k[0] if k else None}
     check.assign(clicks, **{n: freeze(a) for n, a in arrays.items()}, ntraj=ntraj, t_max=t_max)
     return clicks
+
+
+def joined(a: Clicks, b: Clicks) -> Clicks:
+    (first, t_max), (second, _) = extent_of(a, "a sum"), extent_of(b, "a sum")
+    outcomes = np.concatenate([outcomes_of(a), outcomes_of(b)])
+    numbers = np.r_[a.trajectory, b.trajectory + first]
+    return recorded(numbers, np.r_[a.t, b.t], outcomes, first + second, t_max)
 
 
 def outcomes_of(clicks: Clicks, part: slice = slice(None)) -> Array:

@@ -76,7 +76,8 @@ def compare(a: Result, b: Result, alpha: float = 0.01) -> Comparison:
     """Test whether two results agree in every mean, every spread and the rate, at every time.
 
     A sample's standard error is widened to allow for rare jumps that it has missed. Two results of
-    `mesolve` agree if they do so within the accuracy of each.
+    `mesolve` agree if they do so within the accuracy of each. Of the `e_ops`, those that both have
+    by one name take part.
 
     Args:
         a: A result of `mesolve` or `mcsolve`.
@@ -100,7 +101,7 @@ def compare(a: Result, b: Result, alpha: float = 0.01) -> Comparison:
         raise ValueError(
             f"a and b must have the same dimension, got {a.model.dimension} and {b.model.dimension}"
         )
-    names = list(quantities(a))
+    names = [name for name in quantities(a) if name in quantities(b)]
     threshold = float(-special.ndtri(alpha / (2 * len(names) * len(a.times))))  # Bonferroni
     return Comparison(a, b, alpha, threshold, {n: _score(n, a, b, threshold) for n in names})
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._display import Table
 from .._types import Array
 from ..channels.outcomes import outcome_names, public_outcomes
+from .frames import series_frame
 from .frozen import Frozen, Named, freeze, span
 
 _SILENT = 1e-6  # below this part of the highest rate, a solver's errors swamp the outcomes' weights
@@ -58,6 +59,10 @@ class Readout(Frozen):
         first, second = (self.site_rate @ (outcomes - center) ** n / total for n in (1, 2))
         spread = np.sqrt(np.maximum(second - first**2, 0))
         return Named(dict(zip(names, (first + center).T))), Named(dict(zip(names, spread.T)))
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with the index `t`, and the columns `mean_x`, `std_x`, …, `rate`."""
+        return series_frame(self, ("mean", "std"))
 
     def _table(self) -> Table:
         rows = [

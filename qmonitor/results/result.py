@@ -1,6 +1,6 @@
 """What the solvers return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +9,10 @@ from .._display import Table
 from .._types import Array
 from ..model import Model
 from .clicks import Clicks, outcomes_of, recorded
+from .frames import series_frame
 from .frozen import Frozen, span
 from .readout import Readout
+from .sums import added
 from .trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -30,12 +32,12 @@ class Result(Frozen):
         engine: "qutip" or "renewal".
         accuracy: The accuracy that was asked for.
         mean: $\mathrm{Tr}\,\rho A$ by name: `x`, `k`, `energy`; in two dimensions `x`, `y`, `kx`,
-            `ky`, `energy`, `lz`.
+            `ky`, `energy`, `lz`. Those of `e_ops` follow.
         std: $\sqrt{\mathrm{Tr}\,\rho A^2 - (\mathrm{Tr}\,\rho A)^2}$ for positions and momenta.
         sem: The standard error of each mean. Zeros from `mesolve`; NaN from one trajectory.
         rate: The expected number of clicks per unit time.
         states: With `store_states`, the ensemble's density matrices as `Qobj`s. Otherwise None.
-        qutip: QuTiP's own result. None from the renewal engine, and for anything read from disk.
+        qutip: QuTiP's own result. None from the renewal engine, for a sum, and from a file.
     """
 
     times: Array
@@ -52,11 +54,21 @@ class Result(Frozen):
     _on_grid: bool  # False if the grid only shows the densities
     _stored_model: Model  # with samples of its functions, as they were at the call
     _density: Any
+    _momentum_density: Any
 
     @property
     def density(self) -> Array:
         """The probability per unit length (or area) on the grid, times × points."""
         return self._force("_density")
+
+    @property
+    def momentum_density(self) -> Array:
+        """The probability per unit momentum at `grid.k`, times × points."""
+        return self._force("_momentum_density")
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with the index `t`, and `mean_x`, `std_x`, `sem_x`, …, `rate`."""
+        return series_frame(self, ("mean", "std", "sem"))
 
     def _name(self) -> str:
         return f"mesolve ({self.engine})"
@@ -75,6 +87,18 @@ class EnsembleResult(Result):
     """The `Result` of `mesolve`."""
 
     _readout: Any
+    _purity: Any
+    _entropy: Any
+
+    @property
+    def purity(self) -> Array:
+        r"""$\mathrm{Tr}\,\rho^2$ at each time."""
+        return self._force("_purity")
+
+    @property
+    def entropy(self) -> Array:
+        r"""$-\mathrm{Tr}\,\rho\ln\rho$ at each time."""
+        return self._force("_entropy")
 
     @property
     def readout(self) -> Readout:
@@ -84,21 +108,22 @@ class EnsembleResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampleResult(Result):
-    """The `Result` of `mcsolve`.
+    """The `Result` of `mcsolve`. `a + b` joins two samples of one model, on the same times.
 
     Attributes:
         clicks: The record, as `Clicks`.
         ntraj: The number of trajectories.
-        seed: The seed. If none was given, this one repeats the run.
+        seed: The seed. If none was given, this one repeats the run. Of a sum, all the seeds.
     """
 
     clicks: Clicks
     ntraj: int
-    seed: int
-    _replay: Callable[[int, Clicks, Array], Trajectory]
+    seed: int | tuple[int, ...]
+    _replay: Any  # rebuilds trajectories and densities from the record
     _components: Array  # of the initial state, for each trajectory
     _scatter: Mapping[str, Array]  # the variance over trajectories of each compared quantity
     _bounds: Mapping[str, Array]  # (time, low or high): where a missed trajectory could put it
+    _runs: tuple[Any, ...] = ()  # if it is a sum
 
     def trajectory(self, i: int, times: Any = None) -> Trajectory:
         """One trajectory, rebuilt from its clicks.
@@ -124,7 +149,15 @@ class SampleResult(Result):
             1,
             float(self.times[-1]),
         )
-        return self._replay(int(self._components[i]), own, times)
+        return self._replay.of(i)(int(self._components[i]), own, times)
+
+    def __add__(self, other: Any) -> "SampleResult":
+        if isinstance(other, Result) and not isinstance(other, SampleResult):
+            raise TypeError("a and b must both be samples, got a result of mesolve; see compare")
+        return added(self, other) if isinstance(other, SampleResult) else NotImplemented
+
+    def __radd__(self, other: Any) -> "SampleResult":
+        return self if isinstance(other, int) and not other else NotImplemented  # for sum()
 
     def _name(self) -> str:
         return f"mcsolve ({self.engine}, {self.ntraj:,} trajectories)"

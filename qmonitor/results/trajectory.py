@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from .._display import Table
 from .._qutip import as_qobjs
 from .._types import Array
 from ..model import Model
+from ..space.grid import momentum_cell, to_momentum
 from .clicks import Clicks
+from .frames import series_frame
 from .frozen import Frozen, freeze, span
 
 if TYPE_CHECKING:
@@ -50,9 +52,18 @@ class Trajectory(Frozen):
         return freeze(np.abs(self._kets) ** 2 / cell)
 
     @property
+    def momentum_density(self) -> Array:
+        """The probability per unit momentum at `grid.k`, times × points."""
+        return freeze(np.abs(to_momentum(self._kets, self.grid)) ** 2 / momentum_cell(self.grid))
+
+    @property
     def states(self) -> "list[Qobj]":
         """The kets."""
         return as_qobjs(self._kets.reshape(len(self._kets), -1).copy(), self._kets.shape[1:])
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with the index `t`, and the columns `mean_x`, `std_x`, …, `rate`."""
+        return series_frame(self, ("mean", "std"))
 
     def _table(self) -> Table:
         rows = [["times", span(self.times)], ["clicks", f"{len(self.clicks):,}"]]

@@ -10,11 +10,12 @@ from .._types import Array
 from ..builder.extent import around
 from ..builder.problem import hull
 from ..engines.job import Batch, Ensemble, Job
-from ..engines.replay import Record, Replay
+from ..engines.replay import Replay
 from ..model import Model
 from ..results import Clicks, EnsembleResult, SampleResult
 from ..results.clicks import recorded
 from ..results.readout import readout_from
+from ..space.grid import box_of
 from .workers import engine_named
 
 
@@ -25,7 +26,7 @@ def _common(model: Model, job: Job, rows: Array, states: Array | None) -> dict[s
         "model": model,
         "grid": job.grid,
         "engine": job.engine,
-        "accuracy": job.problem.accuracy,
+        "accuracy": job.problem.promised,
         "_on_grid": job.on_grid,
         "_stored_model": job.problem.model,
         "mean": columns.means(rows, job.problem.start.origin),
@@ -36,6 +37,8 @@ def _common(model: Model, job: Job, rows: Array, states: Array | None) -> dict[s
 
 
 def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResult:
+    if job.problem.dimension == 1:  # for QuTiP's own e_ops. In the plane it would take seconds
+        job.problem.questions.widen(box_of(job.shown))
     job.detach()
     common = _common(model, job, ensemble.rows[job.reported], ensemble.states)
     if ensemble.qutip is not None:
@@ -45,6 +48,9 @@ def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResul
         qutip=ensemble.qutip,
         sem={name: np.zeros(len(job.times)) for name in common["mean"]},
         _density=ensemble.density,
+        _momentum_density=ensemble.momentum_density,
+        _purity=ensemble.purity,
+        _entropy=ensemble.entropy,
         _readout=partial(readout_from, job.times, ensemble.readout),
     )
 
@@ -53,9 +59,11 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
     ntraj, columns = len(means.counts), job.columns
     rows, squares = means.sums[job.reported], means.squares[job.reported]
     job.show_on(rows, means.extent, means.outcomes)
+    job.problem.questions.widen(box_of(job.shown))
     job.detach()
-    record = means.components, means.counts, means.t, means.outcomes
-    states = Replay(model, job).mixture(record, states=True) if job.store_states else None
+    replay, clicks = Replay(model, job), _clicks(job, means)
+    view = partial(replay.view, means.components, clicks)
+    states = view("states") if job.store_states else None
     common = _common(model, job, rows, states)
     if means.qutip is not None:
         engine_named(job.engine).complete(means.qutip, job, common["states"], means)
@@ -76,12 +84,13 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
     return SampleResult(
         **common,
         sem={n: np.sqrt(v / (ntraj if ntraj > 1 else np.nan)) for n, v in of_means.items()},
-        clicks=_clicks(job, means),
+        clicks=clicks,
         ntraj=ntraj,
         seed=seed,
         qutip=means.qutip,
-        _density=partial(_density, model, job, record),
-        _replay=Replay(model, job),
+        _density=partial(view, "density"),
+        _momentum_density=partial(view, "momentum_density"),
+        _replay=replay,
         _components=means.components,
         _scatter=named | {"rate": scatter[:, columns.rate]},
         _bounds=_bounds(job, rows, common),
@@ -98,10 +107,6 @@ def _clicks(job: Job, batch: Batch) -> Clicks:
         )
         counts = counts + 1
     return recorded(np.repeat(np.arange(len(counts)), counts), t, outcomes, len(counts), job.t_max)
-
-
-def _density(model: Model, job: Job, record: Record) -> Array:
-    return Replay(model, job).mixture(record, states=False)
 
 
 def _bounds(job: Job, rows: Array, common: dict[str, Any]) -> dict[str, Array]:
@@ -121,7 +126,9 @@ def _bounds(job: Job, rows: Array, common: dict[str, Any]) -> dict[str, Array]:
     far_x, far_k = np.abs(boxes).max(axis=(2, 3)).T
     energy = (far_k**2 + ((problem.inner_omega or 0) * far_x) ** 2) / 2
     bounds["mean_energy"] = mean["energy"][:, None] + np.outer(energy, [-1, 1])
-    if "lz" in mean:
+    for name, ends in zip(job.columns.e_ops, problem.questions.ranges(hull(boxes))):
+        bounds[f"mean_{name}"] = np.tile(ends, (len(rows), 1))
+    if problem.dimension == 2:
         bounds["mean_lz"] = np.outer(far_x * far_k, [-1, 1])
     if len(job.problem.start.weights) == 1:
         # Until a click is possible, every trajectory is the same.

@@ -13,8 +13,10 @@ from ..builder.user_grid import checked_grid
 from ..engines import renewal
 from ..engines.job import Job
 from ..model import Model
+from ..questions import asked
 from ..space.grid import Grid
 from . import growth
+from .si import warn_if_in_si
 
 T = TypeVar("T")
 ENGINES = ("qutip", "renewal", "auto")
@@ -23,14 +25,22 @@ _STIFF = 2000  # lifetimes in a run, from which tables beat stepping the master 
 
 class Request:
     def __init__(
-        self, model: Model, times: Any, grid: Grid | None, accuracy: float, states: bool = False
+        self,
+        model: Model,
+        times: Any,
+        grid: Grid | None,
+        accuracy: float,
+        states: bool = False,
+        e_ops: Any = None,
     ) -> None:
         check.instance("model", model, Model, "a Model(detectors, initial)")
         self.times, self.store_states = check.times(times), check.flag("store_states", states)
         self.grid = None if grid is None else checked_grid(model, grid)
         self.problem = Problem(model, float(self.times[-1]), check.accuracy(accuracy), self.grid)
+        self._si = warn_if_in_si(self.problem)
         if self.grid is not None:
             self.problem.require_start_on(self.grid)
+        self.problem.questions = asked(e_ops, self.problem, self.grid)
         self.engine = "qutip"
 
     def choose(self, engine: str, sampling: bool) -> None:
@@ -49,6 +59,7 @@ class Request:
             self.engine = "renewal" if tables else "qutip"
         elif engine == "renewal":
             renewal.require_resets(problem)
+            renewal.require_tables(problem)
 
     @property
     def quicker(self) -> str:
@@ -88,10 +99,12 @@ class Request:
         return job, answer
 
     @contextlib.contextmanager
-    def naming_the_other_engine(self) -> Iterator[None]:
+    def naming_remedies(self) -> Iterator[None]:
         try:
             yield
         except TooLargeError as error:
+            if self._si:
+                raise TooLargeError(f"{error} But {self._si}.") from None
             if self.engine == "renewal" or self.store_states or not self.problem.detectors._resets:
                 raise
             if renewal.needs_no_space(self.problem):

@@ -42,7 +42,7 @@ def clicks_each(job: Job, ntraj: int) -> float:
 
 
 def _expected_clicks(job: Job) -> float:
-    problem = job.problem
+    problem = job.problem.unasked()
     if renewal.needs_no_space(problem):
         quick = problem.rate * job.t_max < 1e8 and job.t_max < 1e4 * problem.length**2
     else:
@@ -58,7 +58,7 @@ def _expected_clicks(job: Job) -> float:
 
 def require_final_space(job: Job) -> None:
     """Where the spreads are known in closed form, a density matrix need not grow to be refused."""
-    problem = job.problem
+    problem = job.problem.unasked()
     if job.on_grid or not renewal.ClosedForm.serves(problem):
         return
     rows = renewal.ensemble(Job("renewal", problem, job.times[-1:]), quiet).rows

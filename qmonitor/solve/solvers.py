@@ -21,6 +21,7 @@ from .progress import progress_bar
 from .report import ensemble_result, sample_result
 from .request import Request
 from .sizes import clicks_each, require_final_space
+from .steep import accuracy_for
 from .totals import Totals
 from .workers import check_executor, engine_named, run_batches, spans_of
 
@@ -34,6 +35,7 @@ def mesolve(
     store_states: bool = False,
     progress: bool = True,
     accuracy: float = ACCURACY,
+    e_ops: Any = None,
 ) -> EnsembleResult:
     """Solve for the ensemble, with no sampling.
 
@@ -49,11 +51,13 @@ def mesolve(
         store_states: Keep the density matrices.
         progress: Show a progress bar.
         accuracy: From 1e-6 to 0.1. A looser one is quicker.
+        e_ops: More means to take, by name: each a function of position, `OfMomentum`, a pure state
+            (for its population), or with `grid` a Hermitian `Qobj`. A list is named "0", "1", ….
 
     Returns:
         An `EnsembleResult`.
     """
-    request = Request(model, times, grid, accuracy, store_states)
+    request = Request(model, times, grid, accuracy, store_states, e_ops)
     request.choose(engine, sampling=False)
     shown = check.flag("progress", progress)
 
@@ -62,7 +66,7 @@ def mesolve(
         # their two sets of threads lose more by waiting for each other than they gain.
         with (
             progress_bar("mesolve", shown, request.quicker) as report,
-            request.naming_the_other_engine(),
+            request.naming_remedies(),
             one_thread if job.problem.dimension == 1 else contextlib.nullcontext(),
         ):
             if job.engine == "qutip":
@@ -70,7 +74,11 @@ def mesolve(
             ensemble = engine_named(job.engine).ensemble(job, report)
         return ensemble, ensemble.rows
 
-    return ensemble_result(model, *request.solve(run))
+    job, ensemble = request.solve(run)
+    if (needed := accuracy_for(request.problem, ensemble.rows)) < request.problem.accuracy:
+        request.problem.accuracy = needed
+        job, ensemble = request.solve(run)
+    return ensemble_result(model, job, ensemble)
 
 
 def mcsolve(
@@ -87,6 +95,7 @@ def mcsolve(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
     accuracy: float = ACCURACY,
+    e_ops: Any = None,
 ) -> SampleResult:
     """Sample trajectories, with their clicks.
 
@@ -110,11 +119,12 @@ def mcsolve(
             larger `ntraj` extends the run. With no seed, that of the folder is taken.
         progress: Show a progress bar.
         accuracy: From 1e-6 to 0.1. A looser one is quicker.
+        e_ops: More means to take, as for `mesolve`.
 
     Returns:
         A `SampleResult`.
     """
-    request = Request(model, times, grid, accuracy, store_states)
+    request = Request(model, times, grid, accuracy, store_states, e_ops)
     request.choose(engine, sampling=True)
     shown, ntraj = check.flag("progress", progress), check.integer("ntraj", ntraj, least=1)
     if workers is not None:
@@ -135,7 +145,7 @@ def mcsolve(
             compute = partial(checkpoint.through, compute)
         with (
             progress_bar("mcsolve", shown, request.quicker) as report,
-            request.naming_the_other_engine(),
+            request.naming_remedies(),
             contextlib.closing(compute(spans)) as batches,
         ):
             for (first, _), batch in batches:

@@ -13,14 +13,17 @@ import scipy.linalg
 from numpy.polynomial import chebyshev, legendre
 
 from .._types import Array
-from .basis import STRIP, Levels, strips
+from .basis import STRIP, strips
 from .grid import along
+from .levels import Levels
 from .profile import Pieces
+from .tiles import PANEL
 
 _DEEP = 16.0  # ∫κ dx into a barrier, beyond which a level has no weight: exp(−32)
 _PHASE = 44.0  # radians in an element; longer ones save no more points
 _HIGHEST = 36  # order, beyond which an element that does not follow V is halved instead
 _NUDGE = 1e-7  # of an element: its ends take V from inside, where there may be a jump
+_SHARP = 10.0  # radians: where V needs a shorter piece than this, a level has a tail in k
 _CUTS = 256  # of a range, for finding its turning points
 
 
@@ -102,6 +105,7 @@ class Elements(Levels):
         lowest = (np.bincount(cell, mass * potential) / (np.bincount(cell, mass) + 1e-300))[cell]
         k = np.sqrt(2 * (self._top - min(lowest.min(), bottom)))
         self.box, self.edges = np.array([ends, [-k, k]]), strips(x, ends)
+        self.tail = 4 if (ends == walls).any() else 6 * (k * pieces.narrowest(ends) < _SHARP)
 
     def _elements(self, survey: Survey, ends: Array) -> list[tuple[float, float, int, bool]]:
         """(low, high, order, whether any level reaches it)."""
@@ -194,15 +198,19 @@ class Elements(Levels):
         count = max(int((values > 1 / (self._top - floor)).sum()), 3)
         return floor + 1 / values[: -count - 1 : -1], vectors[:, : -count - 1 : -1].copy()
 
-    def at(self, x: Array) -> Array:
-        values, first = np.zeros((len(x), len(self.energies))), 0
+    @functools.cached_property
+    def panels(self) -> Array:  # type: ignore[override]
+        each = (np.linspace(a, b, (2 * order - 1) // PANEL + 2) for a, b, order, _ in self._mesh)
+        return np.unique(np.concatenate(list(each)))
+
+    def at(self, x: Array, which: slice = slice(None)) -> Array:
+        known = self._values[:, which]
+        values, first = np.zeros((len(x), known.shape[1])), 0
         for low, high, order, _ in self._mesh:
             if (inside := (x >= low) & (x < high)).any():
                 z = np.clip(2 * (x[inside] - low) / (high - low) - 1, -1, 1)
                 series = np.cos(np.outer(np.arccos(z), np.arange(order + 1)))
-                values[inside] = (
-                    series @ _lobatto(order)[2] @ self._values[first : first + order + 1]
-                )
+                values[inside] = series @ (_lobatto(order)[2] @ known[first : first + order + 1])
             first += order
         return values
 

@@ -159,6 +159,18 @@ def box_of(grid: Grid) -> Array:
     return np.stack([axis.box for axis in axes_of(grid)], axis=1)
 
 
+def momentum_cell(grid: Grid) -> float:
+    return math.prod(2 * np.pi / (axis.high - axis.low) for axis in axes_of(grid))
+
+
+def to_momentum(psi: Array, grid: Grid) -> Array:
+    """Amplitudes psi[..., x(, y)] as those at the grid's momenta."""
+    axes = axes_of(grid)
+    for n, axis in enumerate(axes, -len(axes)):
+        psi = axis.to_momentum(psi, n)
+    return psi
+
+
 def covering(box: Array) -> Grid:
     """A grid with round numbers and a quick FFT that holds a box of phase space."""
     axes = []

@@ -9,12 +9,14 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class Columns:
-    """The order of a row: first moments, second moments, energy, lz in 2D, rate, edge weights.
+    """The order of a row: first moments, second moments, energy, lz in 2D, rate, edge weights,
+    and the user's `e_ops`.
 
-    Moments are taken about the start's origin. A run with no space has no edge weights.
+    Moments are taken about the start's origin. A run with no space has neither of the last two.
     """
 
     dimension: int
+    e_ops: tuple[str, ...] = ()
 
     @property
     def coordinates(self) -> list[str]:
@@ -39,11 +41,19 @@ class Columns:
 
     @property
     def edges(self) -> slice:
-        return slice(self.rate + 1, None)
+        return slice(self.rate + 1, self.rate + 1 + 4 * self.dimension)
+
+    @property
+    def asked(self) -> slice:
+        return slice(self.edges.stop, self.width)
 
     @property
     def width(self) -> int:
-        return self.rate + 1 + 4 * self.dimension
+        return self.edges.stop + len(self.e_ops)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.coordinates, *self.others, *self.e_ops]
 
     def units(self, length: float) -> Array:
         """The size of each column up to the rate, for a packet of this width."""
@@ -62,7 +72,8 @@ class Columns:
     def means(self, rows: Array, origin: Array) -> dict[str, Array]:
         """The means by name, from rows (time, column)."""
         named = dict(zip(self.coordinates, (rows[:, self.first] + origin.ravel()).T))
-        return named | {name: rows[:, i] for name, i in self.others.items()}
+        named |= {name: rows[:, i] for name, i in self.others.items()}
+        return named | dict(zip(self.e_ops, rows[:, self.asked].T))
 
     def spreads(self, rows: Array) -> dict[str, Array]:
         variances = np.maximum(rows[:, self.second] - rows[:, self.first] ** 2, 0)

@@ -1,4 +1,4 @@
-"""A potential along one axis, as polynomials on pieces that close in on its jumps and kinks.
+"""A function along one axis, as polynomials on pieces that close in on its jumps and kinks.
 
 It is tabulated in shells that double in width away from the start, each when it is first needed.
 So a thin feature is found wherever it stands, and the function can be let go of after a run.
@@ -18,11 +18,11 @@ _DEGREE = 16
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)  # with the ends, so no jump slips by
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _GAUSS, _WEIGHTS = legendre.leggauss(_DEGREE)
-_SCAN = 2**17  # points in a shell, which is no wider than the way to it: one in 100,000 and more
-_TOLERANCE = 1e-9  # of a piece's range of values, or of the packet's own energy
+SCAN = 2**17  # points in a shell, which is no wider than the way to it: one in 100,000 and more
+_TOLERANCE = 1e-9  # of a piece's range of values, or of its unit
 _NARROWEST = 2.0**-44  # of a shell: a piece so narrow holds a jump
 _MOST_PIECES = 50_000  # in one round of halving
-_SINGULAR = 1e-4  # of the packet's momentum: a jump's piece with so much ∫V dx holds a pole
+_SINGULAR = 1e-4  # of unit × length: a jump's piece with so much ∫V dx holds a pole
 _OFF_CENTRE = 0.0137 * np.e  # shells end on no round number, where jumps like to stand
 
 
@@ -35,6 +35,14 @@ class BeyondError(ValueError):
 
 class NotSentError(Exception):
     """More of a user's function is needed than a worker was sent."""
+
+
+def pole_error(pole: float, length: float, name: str = "potential") -> ValueError:
+    near = np.round(pole / length, 6) * length + 0.0
+    return ValueError(
+        f"{name} must be finite, but it has a pole near x={near:.5g}; cap or soften it there, or "
+        "put a wall of a Box on it"
+    )
 
 
 class Pieces(NamedTuple):
@@ -61,7 +69,10 @@ class Pieces(NamedTuple):
 
 
 class Profile:
-    """`function` takes an array. `length` is the narrowest packet's width, `reach` the start's."""
+    """`function` takes an array. `length` is the narrowest packet's width, `reach` the start's.
+
+    A shell is scanned at `scan` points. Values far below `unit` do not matter.
+    """
 
     def __init__(
         self,
@@ -70,11 +81,14 @@ class Profile:
         reach: float,
         length: float,
         bounds: Array,
-        scan: bool,
+        scan: int,
+        unit: float,
+        name: str = "potential",
     ) -> None:
         self.function: Callable[[Array], Array] | None = function
         self.center, self.reach, self.length = center + _OFF_CENTRE * reach, reach, length
         self.bounds, self.scan = bounds + _NARROWEST * reach * np.array([1, -1]), scan
+        self.unit, self.name = unit, name
         self._shells: dict[int, Any] = {}  # pieces, or why there are none
         self._missing: type[Exception] = BeyondError
 
@@ -117,33 +131,33 @@ class Profile:
         return twin
 
     def _tabulate(self, function: Callable[[Array], Array], low: float, high: float) -> Pieces:
-        x = np.linspace(low, high, _SCAN if self.scan else 2)
+        x = np.linspace(low, high, self.scan)
         scanned = function(x)
         # A function in single precision is all steps, at the level of its last digit.
         single = np.ptp(scanned) > 0 and np.abs(scanned).max() < 1e38
         single = single and np.mean(scanned == scanned.astype(np.float32)) == 1
-        rounding = 4e-7 if single and len(np.unique(scanned)) > _SCAN / 100 else 1e-13
+        rounding = 4e-7 if single and len(np.unique(scanned)) > max(self.scan / 100, 2) else 1e-13
         narrowest = max(_NARROWEST * (high - low), 16 * np.spacing(max(abs(low), abs(high))))
         lows, width, done = np.array([low]), high - low, []
         while len(lows):
             if len(lows) > _MOST_PIECES:
                 raise ValueError(
-                    f"potential must be smooth between its jumps, but near x={np.median(lows):.6g} "
-                    f"it still wavers on a scale of {width:.1g}; smooth it there"
+                    f"{self.name} must be smooth between its jumps, but it still wavers on a scale "
+                    f"of {width:.1g} near {np.median(lows):.6g}; smooth it there"
                 )
             nodes = np.clip(lows[:, None] + width * (_NODES + 1) / 2, low, high)
             values = function(nodes.ravel()).reshape(nodes.shape)
             fits, size = values @ _FIT.T, np.abs(values).max(axis=1)
-            slack = _TOLERANCE * (np.ptp(values, axis=1) + self.length**-2) + rounding * size
+            slack = _TOLERANCE * (np.ptp(values, axis=1) + self.unit) + rounding * size
             good = np.abs(fits[:, -3:]).max(axis=1) <= slack
             for i in np.flatnonzero(good):
                 part = slice(*x.searchsorted([lows[i], lows[i] + width]))
-                if part.stop > part.start:
+                if part.stop > part.start and (size[i] or scanned[part].any()):
                     fitted = chebyshev.chebval(2 * (x[part] - lows[i]) / width - 1, fits[i])
                     good[i] = np.abs(fitted - scanned[part]).max() <= 30 * slack[i]
             poles = lows[:0]
             if width <= narrowest:
-                poles = lows[~good & (size * width * self.length > _SINGULAR)]
+                poles = lows[~good & (size * width > _SINGULAR * self.unit * self.length)]
                 fits[~good] = np.outer(np.median(values[~good], axis=1), np.eye(_DEGREE + 1)[0])
                 good[:] = True
             done.append((lows[good], fits[good], poles))

@@ -24,7 +24,8 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
     """
     from . import hdf5
     from .parts import write_part
-    from .runs import write_record, write_result
+    from .questions import numbered
+    from .runs import asked_of, write_record, write_result
 
     kinds = {
         Model: "model",
@@ -45,8 +46,9 @@ def save(obj: Model | Result | Clicks | Comparison, path: str | os.PathLike[str]
         else:
             for name in ("a", "b"):
                 write_result(file.create_group(name), getattr(obj, name))
-            for name in ("alpha", "threshold", "scores"):
+            for name in ("alpha", "threshold"):
                 hdf5.put(file, name, getattr(obj, name))
+            hdf5.put(file, "scores", numbered(obj.scores, asked_of(obj.a), "mean_"))
 
 
 def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = None) -> Any:
@@ -65,7 +67,8 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
     """
     from . import hdf5
     from .parts import Reader
-    from .runs import read_record, read_result
+    from .questions import named
+    from .runs import asked_of, read_record, read_result
 
     source, reader = as_path("path", path), Reader(_by_role(functions))
     with hdf5.reading(source) as file:
@@ -80,7 +83,8 @@ def load(path: str | os.PathLike[str], *, functions: Mapping[str, Any] | None = 
             found = read_result(file, reader)
         elif kind == "comparison":
             a, b = (read_result(hdf5.child(file, name), reader) for name in "ab")
-            found = Comparison(a, b, *(hdf5.get(file, n) for n in ("alpha", "threshold", "scores")))
+            alpha, threshold, scores = (hdf5.get(file, n) for n in ("alpha", "threshold", "scores"))
+            found = Comparison(a, b, alpha, threshold, named(scores, asked_of(a), "mean_"))
         elif kind == "batch":
             raise hdf5.RefusedError(
                 f"{source} is one batch of a checkpoint; call mcsolve with checkpoint= its folder"

@@ -19,6 +19,7 @@ from ..model.stored import functions_in
 from ..space.grid import Grid, covering
 from . import format_one, hdf5
 from .parts import Reader, write_part
+from .questions import read_names, write_names
 
 # A batch's fields, by their names in a file.
 _ARRAYS = {f.name.replace("outcomes", "labels"): f.name for f in fields(Batch) if f.name != "qutip"}
@@ -94,6 +95,9 @@ class Checkpoint:
         ]
         if not np.array_equal(hdf5.get(file, "times"), self.job.times):
             differences.append("the times differ")
+        questions, prints = self.job.problem.questions, hdf5.get(file, "asked", needed=False)
+        if read_names(file) != questions.names or not questions.match(prints or {}):
+            differences.append("the e_ops differ")
         same = Reader().read(file, "model") == self.model
         for name, stored in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
             ours = self._derived[name]
@@ -138,6 +142,8 @@ class Checkpoint:
             hdf5.set_text(file, **self._settings)
             write_part(file, "model", with_stored_functions(self.model, grid))
             hdf5.put(file, "times", self.job.times)
+            write_names(file, self.job.columns.e_ops)
+            hdf5.put(file, "asked", self.job.problem.questions.fingerprints() or None)
             hdf5.put(file, "derived", self._derived)
             for name, own in _ARRAYS.items():
                 hdf5.put(file, name, getattr(batch, own))

@@ -62,10 +62,10 @@ class Reader:
         part = object.__new__(CLASSES[kind])
         check.assign(part, **values)
         lacking = any(isinstance(f, StoredFunction) for f in functions_in(part))
-        # These two would call the function to normalise themselves.
+        # These would call the function to normalise themselves.
         return (
             part
-            if lacking and kind in ("Wavefunction", "Superposition")
+            if lacking and kind in ("Wavefunction", "Superposition", "Eigenstate", "Thermal")
             else CLASSES[kind](**values)
         )
 

@@ -1,6 +1,7 @@
 """Results and clicks as HDF5 groups."""
 
 import importlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,17 +13,24 @@ from .._limits import ACCURACY, TooLargeError
 from .._qutip import as_qobjs
 from .._types import Array
 from ..builder.problem import Problem
-from ..engines.job import Job, quiet
+from ..engines.job import Ensemble, Job, quiet
+from ..engines.later import Again
 from ..engines.replay import Replay
+from ..model import Model
 from ..model.stored import functions_in, is_live
 from ..results import Clicks, EnsembleResult, Readout, Result, SampleResult
-from ..results.clicks import outcomes_of
 from ..results.readout import readout_from
-from ..space.grid import box_of
+from ..results.sums import BOTH
+from ..space.grid import Grid, box_of
+from ..space.moments import Columns
+from ..space.profile import BeyondError
 from . import hdf5
 from .parts import Reader, write_part
+from .questions import named, numbered, read_names, read_tables, write_names, write_tables
 
 _CLICKS = ("trajectory", "t", "x", "k", "ntraj", "t_max")
+_LATE = ("density", "momentum_density", "purity", "entropy")  # a sample has the first two
+_FEW_POINTS = 1000  # on a grid, for which the late ones take seconds
 
 
 def write_record(group: h5py.Group, clicks: Clicks) -> None:
@@ -34,42 +42,67 @@ def read_record(group: h5py.Group) -> Clicks:
     return Clicks(*(hdf5.get(group, name, needed=i < 3) for i, name in enumerate(_CLICKS)))
 
 
+def asked_of(result: Result) -> tuple[str, ...]:
+    """The names of its `e_ops`."""
+    return tuple(result.mean)[len(Columns(result.model.dimension).names) :]
+
+
 def write_result(group: h5py.Group, result: Result) -> None:
     hdf5.set_text(group, engine=result.engine)
     hdf5.put(group, "accuracy", result.accuracy)
     hdf5.put(group, "on_grid", int(result._on_grid))
     write_part(group, "model", result._stored_model)
     write_part(group, "grid", result.grid)
-    for name in ("times", "mean", "std", "sem", "rate"):
+    write_names(group, names := asked_of(result))
+    for name in ("times", "std", "rate"):
         hdf5.put(group, name, getattr(result, name))
-    hdf5.put(group, "density", _if_at_hand(result, "density"))
+    for name in ("mean", "sem"):
+        hdf5.put(group, name, numbered(getattr(result, name), names))
+    for name in _LATE[: 2 if isinstance(result, SampleResult) else None]:
+        hdf5.put(group, name, _if_at_hand(result, name))
     if result.states is not None:
         hdf5.put(group, "states", np.array([state.full() for state in result.states]))
     if isinstance(result, SampleResult):
-        hdf5.set_text(group, seed=result.seed)
+        seeds = result.seed if isinstance(result.seed, tuple) else [result.seed]
+        hdf5.set_text(group, seed=" ".join(map(str, seeds)))
         write_record(group.create_group("clicks"), result.clicks)
-        for name in ("components", "scatter", "bounds"):
-            hdf5.put(group, name, getattr(result, f"_{name}"))
+        write_tables(group, result._replay.questions)
+        hdf5.put(group, "components", result._components)
+        for name in ("scatter", "bounds"):
+            hdf5.put(group, name, numbered(getattr(result, f"_{name}"), names, "mean_"))
     elif (readout := _if_at_hand(result, "readout")) is not None:
         hdf5.put(group, "readout", {"labels": readout._outcomes, "site_rate": readout.site_rate})
 
 
 def _if_at_hand(result: Result, name: str) -> Any:
-    """Some things are computed on first use. If that would take minutes they are left out, and
-    computed on first use after loading."""
+    """Of what is computed on first use, all that is slow and can wait until after loading does."""
     if callable(getattr(result, f"_{name}")):
         places = result.model._watching._count(box_of(result.grid)).prod()
         lookups = getattr(result, "ntraj", 1) * len(result.times)
-        quick = (
-            np.prod(result.grid.points, dtype=float) <= 1000 and places <= 5000 and lookups < 1e7
-        )
+        small = np.prod(result.grid.points, dtype=float) <= _FEW_POINTS
+        quick = small and places <= 5000 and lookups < 1e7 and name in ("density", "readout")
         functions = list(functions_in(result.model))
-        if not all(map(is_live, functions)) or not (quick or functions):
+        needed = functions and (small or name not in ("purity", "entropy"))
+        if not all(map(is_live, functions)) or not (quick or needed):
             return None
     try:
         return getattr(result, name)
-    except TooLargeError:
+    except (TooLargeError, BeyondError):
         return None
+
+
+def _job(group: h5py.Group, model: Model, grid: Grid, times: Array) -> Job:
+    on_grid, accuracy = bool(hdf5.get(group, "on_grid")), hdf5.get(group, "accuracy", needed=False)
+    problem = Problem(model, float(times[-1]), accuracy or ACCURACY, grid if on_grid else None)
+    if "seed" in group.attrs:
+        problem.questions = read_tables(group, read_names(group))
+    engines = hdf5.text(group, "engine").split(BOTH)
+    for engine in engines:
+        check.choice("engine", engine, ("qutip", "renewal"))
+    job = Job(engines[0], problem, times, grid, on_grid)
+    if (functions := list(functions_in(model))) and all(map(is_live, functions)):
+        job.detach()
+    return job
 
 
 def read_result(group: h5py.Group, reader: Reader) -> Result:
@@ -81,59 +114,48 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
     ]:
         if values.shape != times.shape:
             raise ValueError(f"it has {len(times)} times, but an array of shape {values.shape}")
-    problem = Problem(
-        model,
-        float(times[-1]),
-        hdf5.get(group, "accuracy", needed=False) or ACCURACY,
-        grid if hdf5.get(group, "on_grid") else None,
-    )
-    engine = check.choice("engine", hdf5.text(group, "engine"), ("qutip", "renewal"))
-    job = Job(engine, problem, times, grid, bool(hdf5.get(group, "on_grid")))
-    if (functions := list(functions_in(model))) and all(map(is_live, functions)):
-        job.detach()
-    density, states = (hdf5.get(group, name, needed=False) for name in ("density", "states"))
+    job, names = _job(group, model, grid, times), read_names(group)
+    states = hdf5.get(group, "states", needed=False)
     fields |= {
+        "mean": named(fields["mean"], names),
+        "sem": named(fields["sem"], names),
         "model": model,
         "grid": grid,
-        "engine": job.engine,
-        "accuracy": problem.accuracy,
+        "engine": hdf5.text(group, "engine"),
+        "accuracy": job.problem.accuracy,
         "_on_grid": job.on_grid,
         "_stored_model": Reader().read(group, "model"),
         "states": None if states is None else as_qobjs(states, np.ravel(grid.points).tolist()),
         "qutip": None,
     }
+
+    def late(wanted: tuple[str, ...], compute: Callable[[Any], Any]) -> dict[str, Any]:
+        stored = {name: hdf5.get(group, name, needed=False) for name in wanted}
+        return {f"_{n}": partial(compute, n) if v is None else v for n, v in stored.items()}
+
     if "seed" not in group.attrs:
-        stored = hdf5.get(group, "readout", needed=False)
+        again, stored = Again(_solved, job), hdf5.get(group, "readout", needed=False)
         return EnsembleResult(
             **fields,
-            _density=partial(_solved_again, job, "density") if density is None else density,
+            **late(_LATE, again.part),
             _readout=Readout(times, stored["labels"], stored["site_rate"])
             if stored
-            else partial(readout_from, times, partial(_solved_again, job, "readout")),
+            else partial(readout_from, times, partial(again.part, "readout")),
         )
     clicks, components = read_record(hdf5.child(group, "clicks")), hdf5.get(group, "components")
+    replay, seeds = Replay(model, job), tuple(map(int, hdf5.text(group, "seed").split()))
     return SampleResult(
         **fields,
+        **late(_LATE[:2], partial(replay.view, components, clicks)),
         clicks=clicks,
         ntraj=len(components),
-        seed=int(hdf5.text(group, "seed")),
-        _density=partial(_density_of, job, components, clicks) if density is None else density,
-        _replay=Replay(model, job),
+        seed=seeds if len(seeds) > 1 else seeds[0],
+        _replay=replay,
         _components=components,
-        _scatter=hdf5.get(group, "scatter"),
-        _bounds=hdf5.get(group, "bounds"),
+        _scatter=named(hdf5.get(group, "scatter"), names, "mean_"),
+        _bounds=named(hdf5.get(group, "bounds"), names, "mean_"),
     )
 
 
-def _solved_again(job: Job, name: str) -> Any:
-    value = getattr(
-        importlib.import_module(f"..engines.{job.engine}", __package__).ensemble(job, quiet), name
-    )
-    return value() if callable(value) else value
-
-
-def _density_of(job: Job, components: Array, clicks: Clicks) -> Array:
-    later = clicks.t > 0
-    counts = np.bincount(clicks.trajectory[later], minlength=len(components))
-    record = components, counts, clicks.t[later], outcomes_of(clicks)[later]
-    return Replay(job.problem.model, job).mixture(record, states=False)
+def _solved(job: Job) -> Ensemble:
+    return importlib.import_module(f"..engines.{job.engine}", __package__).ensemble(job, quiet)

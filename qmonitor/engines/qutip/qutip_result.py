@@ -10,7 +10,11 @@ import qutip
 from ..._types import Array
 from ...builder.observables import observable
 from ...builder.truncation import Truncation
+from ...questions.questions import Answers
+from ...space.grid import sandwich
+from ...space.levels import free_basis
 from ...space.moments import Columns
+from ...space.product import Space
 from ..job import Batch, Job
 
 
@@ -28,12 +32,31 @@ class Observable:
         return qutip.expect(self.operator, state)
 
 
+class Question:
+    """The same, for one of the user's own."""
+
+    def __init__(self, number: int, truncation: Truncation) -> None:
+        self.number, self.truncation = number, truncation
+
+    @cached_property
+    def _gauged(self) -> tuple[Space, Answers]:
+        problem = self.truncation.problem
+        space = Space([free_basis(*pair) for pair in zip(self.truncation.axes, problem.walls)])
+        return space, Answers(problem.questions, space)
+
+    def __call__(self, t: float, state: qutip.Qobj) -> float:
+        (space, answers), shape = self._gauged, self.truncation.shape
+        if state.isket:
+            return answers.pure(space.enter(state.full().reshape(1, *shape)))[0, self.number]
+        return answers.mixed(sandwich(space.enter, state.full(), shape))[self.number]
+
+
 def _too_early(t: float, state: qutip.Qobj) -> float:
     raise RuntimeError("the grid of this observable is chosen when the run is over")
 
 
 def placeholders(columns: Columns) -> dict[str, Any]:
-    return dict.fromkeys([*columns.coordinates, *columns.others], _too_early)
+    return dict.fromkeys(columns.names, _too_early)
 
 
 def result_of(times: list[float], means: dict[str, Array], like: Any) -> qutip.Result:
@@ -48,7 +71,8 @@ def result_of(times: list[float], means: dict[str, Array], like: Any) -> qutip.R
 
 def complete(result: Any, job: Job, states: list[qutip.Qobj] | None, record: Batch | None) -> None:
     """Fill in all that refers to the grid. The job has been detached."""
-    e_ops = {name: Observable(name, job.truncation) for name in placeholders(job.columns)}
+    e_ops: dict[str, Any] = {name: Observable(name, job.truncation) for name in job.columns.names}
+    e_ops |= {name: Question(i, job.truncation) for i, name in enumerate(job.columns.e_ops)}
     result.e_ops = qutip.Result(e_ops, result.options).e_ops
     sites = job.truncation.sites
     result.stats["num_collapse"] = len(sites.active)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._types import Array
 from ...builder.problem import Problem
-from ..job import Ensemble, Job, Progress
+from ..job import Ensemble, Job, Progress, View
 from ..job import Sampler as SamplerType
 from .bloch.rows import Bloch
 from .closed_form.poisson import ClosedForm
@@ -27,8 +27,21 @@ def require_resets(problem: Problem) -> None:
         )
 
 
+def require_tables(problem: Problem) -> None:
+    """Refuse what only the closed form could do, if that must step aside."""
+    dense = problem.watched and ClosedForm.serves(problem)
+    if dense and problem.questions and problem.dimension == 2:
+        raise ValueError(
+            'engine must be "qutip" for e_ops on a dense lattice in the plane, got "renewal": its '
+            "closed form follows the moments alone. Its density and momentum_density can be summed "
+            "against your function instead"
+        )
+
+
 def needs_no_space(problem: Problem) -> bool:
-    """Whether the closed form or Bloch's theorem serves."""
+    """Whether the closed form or Bloch's theorem serves. Neither measures `e_ops`."""
+    if problem.questions:
+        return False
     return problem.detectors._resets and (ClosedForm.serves(problem) or Bloch.serves(problem))
 
 
@@ -52,9 +65,9 @@ def sampler(job: Job) -> SamplerType:
     return method_for(job).sampler()
 
 
-def mixture_of(job: Job, record: tuple[Array, Array, Array, Array], states: bool) -> Array:
-    """The density, or the states, of a record (components, counts, t, outcomes)."""
-    job.require_shown(states)
-    method = method_for(job)
+def mixture_of(job: Job, record: tuple[Array, Array, Array, Array], view: View) -> Array:
+    """A view of a record (components, counts, t, outcomes)."""
+    job.require_shown(view == "states")
+    method = method_for(job.unasked())
     parts = (p for segment in mixtures.segments(job, *record) for p in method.mixture(*segment))
-    return mixtures.add_up(job, parts, states) / len(record[0])
+    return mixtures.add_up(job, parts, view) / len(record[0])

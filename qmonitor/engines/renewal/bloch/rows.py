@@ -5,7 +5,7 @@ whole row of detectors, and no box bounds the run: a ring of cells follows each 
 """
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ....space.basis import Waves
 from ....space.grid import Axis, squared
 from ....space.product import Space
 from ...job import Ensemble, Job, Progress, Sampler, quiet
+from ...later import viewed
 from ..core.equation import Equation
 from ..core.kernels import Kernel, Kernels, Source
 from ..core.site_rates import readout
@@ -114,8 +115,7 @@ class Bloch(Kernels):
         require_memory(500 * frequencies, f"A run until t = {job.t_max:g}", "Shorten it.")
         rows = Equation(self, progress).rows()
         job.show_on(rows, None)
-        states = tables.density(job, states=True) if job.store_states else None
-        return Ensemble(rows, partial(_readout, job), partial(tables.density, job), states)
+        return viewed(job, rows, _readout, tables.view_of)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:

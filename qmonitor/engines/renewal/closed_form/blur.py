@@ -49,11 +49,18 @@ class Blur:
                     )
             yield np.exp(self.rate * (total - stop))
 
-    def density(self, plain: Array, axes: list[Axis]) -> Array:
-        u = np.ix_(*(_waves(a.points, a.dx) for a in axes))
-        for density, blur in zip(plain, self._blurs([(w, 0 * w) for w in u])):
+    def _blurred(self, plain: Array, waves: list[tuple[Array, Array]]) -> Array:
+        for density, blur in zip(plain, self._blurs(waves)):
             density[:] = scipy.fft.ifftn(scipy.fft.fftn(density) * blur).real
         return np.maximum(plain, 0)
+
+    def density(self, plain: Array, axes: list[Axis]) -> Array:
+        waves = np.ix_(*(_waves(a.points, a.dx) for a in axes))
+        return self._blurred(plain, [(w, 0 * w) for w in waves])
+
+    def momentum_density(self, plain: Array, axes: list[Axis]) -> Array:
+        waves = np.ix_(*(_waves(a.points, a.k[1] - a.k[0]) for a in axes))
+        return self._blurred(plain, [(0 * w, w) for w in waves])
 
     def states(self, plain: Array, axes: list[Axis]) -> Array:
         """ρ(x + y, x), transformed over x, is the characteristic function at the wave (u, −y)."""

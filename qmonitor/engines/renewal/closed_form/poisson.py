@@ -19,7 +19,8 @@ from ....space.basis import Waves
 from ....space.grid import Axis, axes_of, squared
 from ....space.overlaps import packet
 from ....space.product import Space
-from ...job import Ensemble, Job, Progress, Sampler
+from ...job import Ensemble, Job, Progress, Sampler, View
+from ...later import viewed
 from ..core import mixtures
 from ..core.method import CHUNK, clipped_log
 from . import gaussian
@@ -113,8 +114,7 @@ class ClosedForm:
             np.tile(np.array(constants), (len(mean), 1)),
         ]
         job.show_on(rows, None)
-        states = _mixture(job, states=True) if job.store_states else None
-        return Ensemble(rows, partial(_readout, job), partial(_mixture, job), states)
+        return viewed(job, rows, _readout, _mixture)
 
     def families(self, sources: Array) -> Array:
         packets = np.array([bool(state._packet_width) for state in self.start.states])
@@ -155,11 +155,10 @@ class ClosedForm:
         return Blur(self.rate, self.omega, self.variances, self.job.times)
 
 
-def _mixture(job: Job, states: bool = False) -> Array:
+def _mixture(job: Job, view: View) -> Array:
     method = ClosedForm(job)
-    plain = mixtures.add_up(job, method.unkicked(), states)
-    blur = method.kicks().states if states else method.kicks().density
-    return blur(plain, method.axes)
+    plain = mixtures.add_up(job, method.unkicked(), view)
+    return getattr(method.kicks(), view)(plain, method.axes)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:

@@ -105,7 +105,7 @@ class Chains:
         counts = np.zeros(count, np.int64)
         t, sites = np.zeros(4 * count), np.zeros((4 * count, 2), np.int64)
         cursor, clock = np.array([0, MISSING, 0, 0, 0]), np.array([0.0, -1.0])
-        walk = loops.chain_walker(self.width, 2 * job.problem.dimension)
+        walk = loops.chain_walker(0 if job.columns.e_ops else self.width, 2 * job.problem.dimension)
         while cursor[0] < count:
             tables = self.heads, self.spans, self.links, self.survival, self.rows.ravel()
             lacking = walk(

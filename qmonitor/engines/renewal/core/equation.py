@@ -184,6 +184,8 @@ class Equation:
         self._shift(
             first, (self.inject(shifts) @ rows)[None], (self.inject(shifts**2) @ rows)[None]
         )
+        columns, length = self.job.columns, self.job.problem.length
+        units = np.r_[columns.units(length), self.kernels.rate or 1, np.ones(columns.width)]
         return laplace.invert(
             lambda s: self.solve(Transform(s))[1],
             self.job.watched,
@@ -191,7 +193,5 @@ class Equation:
             first[0],
             self.chunk,
             self.kernels.accuracy,
-            np.r_[
-                self.job.columns.units(self.job.problem.length), self.kernels.rate or 1, np.ones(8)
-            ][: first.size],
+            units[: first.size],
         )

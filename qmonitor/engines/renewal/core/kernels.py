@@ -100,6 +100,8 @@ class Kernels:
             moments = np.hstack([first, second, rows[:, columns.second.stop : columns.rate]])
             size = np.maximum(units, np.abs(moments).max(axis=0) / top)
             size += 1e-5 * units * np.max((middle / units[columns.first]) ** 2)
+            asked = rows[:, columns.asked]
+            asked = asked / np.maximum(1, np.abs(asked).max(axis=0) / top)
             unit = min(max(self.rate, 1e-300), 1 / length)
             mass = kernel.rates.sum(axis=0)
             kept = np.flatnonzero(mass >= min(1e-3 * tolerance * unit, mass.max(initial=0)))
@@ -107,7 +109,7 @@ class Kernels:
             rates = kernel.rates[:, kept]
             return Sample(
                 Kernel(kernel.survival, rows, kernel.targets[kept], kernel.shifts[kept], rates),
-                np.hstack([survival, moments / size, rates / unit]),
+                np.hstack([survival, moments / size, asked, rates / unit]),
                 kernel.survival[-1],
             )
 

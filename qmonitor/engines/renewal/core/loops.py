@@ -61,8 +61,8 @@ def _count(totals: Array, index: int, value: float) -> None:
 
 
 @functools.cache
-def chain_walker(width: int, coordinates: int) -> Any:
-    """The loop for rows of one width: a fixed width lets the compiler unroll it."""
+def chain_walker(fixed: int, coordinates: int) -> Any:
+    """The loop for rows of a fixed width, which lets the compiler unroll it; or with 0, of any."""
 
     def walk(
         random: np.random.Generator, starts: Array, times: Array, period: float,
@@ -80,6 +80,7 @@ def chain_walker(width: int, coordinates: int) -> Any:
             cursor[4],
         )
         t, level, lacking, t_max = clock[0], clock[1], MISSING, times[-1]
+        width = fixed if fixed else len(totals) // (3 * len(times))
         while number < len(starts) and filled < len(clicks):
             if source == MISSING:
                 source, shift, moment, t = starts[number, 0], starts[number, 1], 0, 0.0

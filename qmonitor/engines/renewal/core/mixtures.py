@@ -8,18 +8,19 @@ from ...._types import Array
 from ....builder.no_click import Path
 from ....channels.outcomes import distinct
 from ....model.states import Pure, packets_at
-from ....space.grid import squared
-from ...job import Job
+from ....space.grid import momentum_cell, squared, to_momentum
+from ...job import Job, View
 from .piecewise import ORDER, Sample, interpolation, pieces
 
 
-def add_up(job: Job, parts: Iterable[tuple[Array, Array]], states: bool) -> Array:
-    """The densities, or density matrices, from states (n, ...) and their weights (time, n)."""
+def add_up(job: Job, parts: Iterable[tuple[Array, Array]], view: View) -> Array:
+    """A view of the mixture, from states (n, ...) on the grid and their weights (time, n)."""
+    states, momenta = view == "states", view == "momentum_density"
     job.require_shown(states)
     size, count = int(np.prod(job.shape)), len(job.times)
     total = np.zeros((count, size, size), complex) if states else np.zeros((count, size))
     for psi, weights in parts:
-        psi = psi.reshape(len(psi), size)
+        psi = (to_momentum(psi, job.shown) if momenta else psi).reshape(len(psi), size)
         if not states:
             total += weights @ squared(psi)
             continue
@@ -27,7 +28,8 @@ def add_up(job: Job, parts: Iterable[tuple[Array, Array]], states: bool) -> Arra
             used = np.abs(row) > 1e-13
             if used.any():
                 matrix += (psi[used].T * row[used]) @ psi[used].conj()
-    return total if states else np.maximum(total, 0).reshape(count, *job.shape) / job.cell
+    cell = momentum_cell(job.shown) if momenta else job.cell
+    return total if states else np.maximum(total, 0).reshape(count, *job.shape) / cell
 
 
 def resolved(

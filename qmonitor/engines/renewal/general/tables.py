@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from ....builder.no_click import NoClick, Orbit, Path, common_place, stepping_er
 from ....builder.spaces import Place
 from ....model.states import Pure, packets_at
 from ....space.grid import box_of, squared
-from ...job import Ensemble, Job, Progress, Sampler, quiet
+from ...job import Ensemble, Job, Progress, Sampler, View, quiet
+from ...later import viewed
 from ..core import laplace, mixtures
 from ..core.equation import Equation, TooManySourcesError
 from ..core.kernels import Kernel, Kernels, Source
@@ -196,12 +197,11 @@ class General(Kernels):
             return running_sum(job, progress)
         rows = equation.rows()
         job.show_on(rows, self.extent)
-        states = self.convolved(equation, states=True) if job.store_states else None
-        return Ensemble(rows, partial(_readout, job), partial(density, job), states)
+        return viewed(job, rows, _readout, view_of)
 
-    def convolved(self, equation: Equation, states: bool) -> Array:
+    def convolved(self, equation: Equation, view: View) -> Array:
         """ρ(t) = Σ ∫ r(t − τ) |ψ(τ)⟩⟨ψ(τ)| dτ, a convolution like the means."""
-        self.job.require_shown(states)
+        self.job.require_shown(view == "states")
         times, size = self.job.times, int(np.prod(self.job.shape))
         series = []
         for part in laplace.windows(times):
@@ -226,21 +226,22 @@ class General(Kernels):
                             weights[part] += ((inverse * r[:, i]) @ at.weights(start, length)).real
                     yield nodes, weights
 
-        return mixtures.add_up(self.job, parts(), states)
+        return mixtures.add_up(self.job, parts(), view)
 
 
-def density(job: Job, states: bool = False) -> Array:
-    """The ensemble's density, or its states, on the job's grid."""
-    job.require_shown(states)
+def view_of(job: Job, view: View) -> Array:
+    """The ensemble on the job's grid."""
+    job.require_shown(view == "states")
+    job = job.unasked()
     method = General(job)
     if (equation := method._equation(quiet)) is not None:
-        return method.convolved(equation, states)
-    ensemble = running_sum(job, quiet)
-    return np.asarray(ensemble.states if states else ensemble.density)
+        return method.convolved(equation, view)
+    job.thorough, job.store_states = view != "density", view == "states"
+    return getattr(running_sum(job, quiet), view)
 
 
 def _readout(job: Job) -> tuple[Array, Array]:
     """In the order of the detectors."""
-    outcomes, rates = readout(Equation(General(job), quiet), np.zeros(1, int))
+    outcomes, rates = readout(Equation(General(job.unasked()), quiet), np.zeros(1, int))
     order = job.problem.detectors._order(outcomes)
     return outcomes[order], rates[:, order]
