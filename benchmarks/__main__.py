@@ -5,7 +5,16 @@ import sys
 
 from .measure import machine
 
-PARTS = ["qutip_engine", "textbook", "renewal_engine", "plane", "parallel", "likelihood", "tables"]
+PARTS = [
+    "qutip_engine",
+    "textbook",
+    "renewal_engine",
+    "plane",
+    "parallel",
+    "likelihood",
+    "tables",
+    "questions",
+]
 ON_REQUEST = ["verdicts", "coverage"]  # these count errors over many seeds, and time nothing
 
 if __name__ == "__main__":

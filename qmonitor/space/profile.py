@@ -142,8 +142,8 @@ class Profile:
         while len(lows):
             if len(lows) > _MOST_PIECES:
                 raise ValueError(
-                    f"{self.name} must be smooth between its jumps, but it still wavers on a scale "
-                    f"of {width:.1g} near {np.median(lows):.6g}; smooth it there"
+                    f"{self.name} must be finite, and smooth between its jumps, but near "
+                    f"{np.median(lows):.6g} it still wavers on a scale of {width:.1g}; smooth it"
                 )
             nodes = np.clip(lows[:, None] + width * (_NODES + 1) / 2, low, high)
             values = function(nodes.ravel()).reshape(nodes.shape)
