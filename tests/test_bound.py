@@ -1,6 +1,7 @@
 """`Eigenstate`, `Thermal` and `Units`."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -93,6 +94,16 @@ def test_a_kink_that_is_let_go_gives_a_warning():
     assert result.std["k"][0] == pytest.approx(np.pi / 3, rel=1e-2)
 
 
+@pytest.mark.parametrize("solve", [mesolve, lambda *run: mcsolve(*run, 2)])
+def test_the_tail_of_a_kink_flies_off_and_the_warning_covers_the_rest(solve):
+    with pytest.warns(qm.TruncationWarning) as caught:
+        result = solve(qm.Model(None, qm.Eigenstate(qm.Box((0, 3)))), [1])
+    stated = float(re.search("reached is about (.*?),", str(caught[-1].message))[1])
+    variance = 9 * (1 / 12 - 1 / (2 * np.pi**2)) + (np.pi / 3) ** 2
+    assert abs(result.std["x"][0] / np.sqrt(variance) - 1) < stated < 0.05
+    assert_close(result.mean["x"], 1.5)
+
+
 @pytest.mark.parametrize("kind", [qm.Eigenstate, qm.Thermal])
 def test_the_potential_is_that_of_the_call_and_files_keep_it(kind, tmp_path):
     def trap(x):
@@ -160,3 +171,20 @@ def test_atomic_units():
 def test_si_values_point_to_units(model, t):
     with pytest.raises(UserWarning, match="Units"):
         mesolve(model, [t])
+
+
+def test_a_packet_wider_than_its_box_is_refused():
+    with pytest.raises(ValueError, match=r"initial must be no wider.*Units"):
+        qm.Model(None, qm.Gaussian(), qm.Box((-1e-9, 1e-9)))
+    box = qm.Box((-0.25, 0.25))
+    with pytest.raises(ValueError, match="detectors must be no wider"):
+        qm.Model(qm.Detectors([(0, 0)], 1), qm.Eigenstate(box), box)
+    widest = qm.Model(qm.Detectors([(0, 0)], 1, 0.5), qm.Eigenstate(box), box)
+    assert_close(mesolve(widest, [0.01]).rate, 1)
+
+
+@pytest.mark.filterwarnings("ignore::qmonitor.TruncationWarning")
+@pytest.mark.parametrize("trap", [qm.Harmonic(1), lambda x: x**2 / 2])
+def test_a_trap_turns_the_tail_of_a_kink_into_one_in_x(trap):
+    result = mesolve(qm.Model(None, qm.Eigenstate(qm.Box((0, 3))), trap), [0, np.pi / 2])
+    assert result.std["x"][1] == pytest.approx(result.std["k"][0], rel=1e-3)

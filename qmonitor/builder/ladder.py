@@ -13,6 +13,7 @@ import numpy as np
 from .._limits import TooLargeError
 from .._types import Array
 from ..model.states import Pure, packets_at
+from ..model.wavefunction import TAIL_WIDTHS
 from ..space.grid import Grid, along_each, axes_of, squared
 from ..space.profile import BeyondError
 from .operators import SMALLER, Operators
@@ -26,6 +27,8 @@ WALL = " If a high potential stands for a wall, use Box."
 # Weight at an edge, some ten spreads away, moves a spread by 100 times as much, and a tenth of what
 # is in a strip would lie beyond it. At a jump in V the tail is a power, and more lies beyond.
 _HARM, _HARM_AT_A_JUMP = 10.0, 25.0
+_FOR_A_TAIL = 600  # states that a kink may ask for: mesolve then takes seconds
+_BOTH_SPREADS = 3.0  # a kink's error in the spread of x after a flight, over that in the one of k
 _HEADROOM = 0.1  # a new packet's pressure is this far below the limit, so it need not climb at once
 _HOPELESS = 3.0  # a packet's error, from which the run would be refused at its end in any case
 _FEWEST = 60  # states on a shared rung: a smaller one would save less time than a climb takes
@@ -168,8 +171,9 @@ class Ladder(Spaces):
             psi, left = operators.projected(state, shift)
             return psi, operators.space.edge_weights(psi[None])[0], left
 
-        place = self._guess(box, shift, least)
-        return self._grown(place, [state], np.ones(1), tolerance, look, slack)
+        place, cut = self._with_tail(self._guess(box, shift, least), box, [state])
+        place, psi = self._grown(place, [state], np.ones(1), tolerance, look, slack)
+        return place._replace(error=max(place.error, cut)), psi
 
     def hold_start(self, require: Callable[[Operators], None]) -> tuple[Place, Array]:
         start = self.problem.start
@@ -180,8 +184,32 @@ class Ladder(Spaces):
             row = operators.space.measure_mixed(rho, start.origin)
             return rho, row[operators.columns.edges].reshape(self.home.region.shape), left
 
-        place = self._guess(start.core(_widths(self.tolerance)), self.home.shift)
-        return self._grown(place, start.states, start.weights, self.tolerance, look)
+        box = start.core(_widths(self.tolerance))
+        place, cut = self._with_tail(self._guess(box, self.home.shift), box, start.states)
+        place, rho = self._grown(place, start.states, start.weights, self.tolerance, look)
+        return place._replace(error=max(place.error, cut)), rho
+
+    def _with_tail(self, place: Place, core: Array, states: list[Pure]) -> tuple[Place, float]:
+        """A place for as much of a kink's tail as is cheap, and the error from the rest.
+
+        The tail falls as k⁻⁴, too slowly for a strip to foretell. Cut at K, it takes a part ∝ 1/K
+        from the spreads, while its flight needs K² states.
+        """
+        kinked = max(states, key=lambda state: state._error)
+        if kinked._error * _BOTH_SPREADS <= self.problem.accuracy or self.problem.walled:
+            return place, 0.0
+        middle, whole = core[1].mean(axis=1, keepdims=True), kinked._box(TAIL_WIDTHS)[1]
+        error, least = np.inf, min((np.diff(core[1]) / np.diff(whole)).min(), 1)
+        for share in np.geomspace(least, 1, 12):
+            k = hull([core[1], middle + share * (whole - middle)])
+            region = self._guess(np.array([core[0], k]), place.shift, place).region.copy()
+            flight = hull([core[0], core[0] + self.problem.t_max * k]) - place.shift[:, None]
+            region[0] = np.maximum(region[0], self.regions.steps_to(flight))
+            larger = Place(self._rung(region), place.shift)
+            if error < USELESS and self.regions.shape(larger.region).prod() > _FOR_A_TAIL:
+                break
+            place, error = larger, _BOTH_SPREADS * kinked._error / share
+        return place, error
 
     def flown(self, place: Place, state: Pure, wait: float) -> Place:
         """A place that also holds a free flight of the state, which saves the rungs between."""

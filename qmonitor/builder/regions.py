@@ -103,6 +103,11 @@ class Regions:
                 steps[1, n] = 1, energy / (self.units[1] ** 2 / 2)
         return np.ceil(np.log(np.maximum(steps, 1)) / np.log(RATIO) - 1e-9).astype(int)
 
+    def steps_to(self, x: Array) -> Array:
+        """The edges in x alone, for a range (axis, low or high)."""
+        room = x + np.diff(x) * STRIP * [-1, 1] - self.origin[0, :, None]
+        return np.ceil(np.log(np.maximum(room * [-1, 1] / self.units[0], 1)) / np.log(RATIO))
+
     def well(self, region: Array, n: int) -> Well:
         key = (n, *region[:, n].ravel())
         if key not in self._wells:

@@ -95,8 +95,7 @@ def start_of(model: Model) -> Start:
     require_functions(model)
     walls, inner = walls_of(model.potential, model.dimension)
     parts = model.initial._resolved()._components()
-    if frequency_of(inner) is not None:
-        parts = _released(parts, walls)
+    parts = _released(parts, walls, smooth=frequency_of(inner) is not None)
     parts = [(weight, mirrored(state, walls)) for weight, state in parts]
     if model.initial._opens_with_click:
         return _after_click(model, parts, walls)
@@ -110,13 +109,15 @@ def start_of(model: Model) -> Start:
     )
 
 
-def _released(parts: list[tuple[float, Pure]], walls: Array) -> list[tuple[float, Pure]]:
-    freed = [(weight, state._released(walls)) for weight, state in parts]
+def _released(
+    parts: list[tuple[float, Pure]], walls: Array, smooth: bool
+) -> list[tuple[float, Pure]]:
+    freed = [(weight, state._released(walls, smooth)) for weight, state in parts]
     error = sum(w * new._error for (w, new), (_, old) in zip(freed, parts) if new is not old)
     if error > ACCURACY:
         warn(
             "initial has a kink where its own potential has a wall or a spike and the model's has "
-            f"none, so the spread of k and the energy are right only to about {error:.0e}. A "
+            f"none, so the spreads and the energy are right only to about {error:.0e}. A "
             "smooth potential gives a smooth state"
         )
     return freed

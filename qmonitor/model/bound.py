@@ -57,9 +57,10 @@ class _Level(Pure):
         x, k = np.array(list(itertools.product(*core))).T[..., None]
         return [Blob(x, k, sigmas[0], sigmas[1], self.weight)]
 
-    def _released(self, walls: Array) -> Pure:
+    def _released(self, walls: Array, smooth: bool) -> Pure:
         ends = self.basis.box[0]
-        kept = self.basis.tail == 4 and np.all((ends == walls) | (ends != self.basis.walls))
+        spiked = smooth and self.basis.tail != 4
+        kept = not spiked and np.all((ends == walls) | (ends != self.basis.walls))
         if kept or not self.basis.tail:
             return self
         return tabulated(lambda x: self._amplitude([np.atleast_1d(x)]), ends[None], np.inf)

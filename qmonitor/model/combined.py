@@ -55,8 +55,8 @@ class Superposition(Pure):
     def _resolved(self) -> Pure:
         return self._of([state._resolved() for state in self.states])
 
-    def _released(self, walls: Array) -> Pure:
-        return self._of([state._released(walls) for state in self.states])
+    def _released(self, walls: Array, smooth: bool) -> Pure:
+        return self._of([state._released(walls, smooth) for state in self.states])
 
     def _of(self, states: list[Pure]) -> Pure:
         same = all(a is b for a, b in zip(states, self.states))

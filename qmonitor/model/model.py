@@ -72,6 +72,7 @@ class Model:
             isinstance(f, StoredFunction) for f in functions_in(self.initial)
         ):
             return
+        self._require_room(np.diff(walls).min())
         places = {"initial": [s._box(0)[0].mean(axis=1) for _, s in self.initial._components()]}
         places["detectors"] = list(self._watching._listed_positions)
         for name, each in places.items():
@@ -80,6 +81,18 @@ class Model:
                 raise ValueError(
                     f"{name} must stand strictly between the walls {ends}, got one at x={at}; "
                     "move it, or widen the Box"
+                )
+
+    def _require_room(self, length: float) -> None:
+        """The mirror images of a packet that is wider than its box cancel to rounding noise."""
+        widths = {"initial": max(state._width for _, state in self.initial._components())}
+        if self.detectors is not None and self.detectors._resets:
+            widths["detectors"] = self.detectors.sigma
+        for name, width in widths.items():
+            if width > length:
+                raise ValueError(
+                    f"{name} must be no wider than the Box, {length:g}, got a width of {width:g}; "
+                    f"lower sigma, or widen the Box. If a value is in SI, {check.UNITS}"
                 )
 
     def build(

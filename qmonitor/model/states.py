@@ -84,9 +84,9 @@ class Pure(State):
     def _resolved(self) -> "Pure":
         return self
 
-    def _released(self, walls: Array) -> "Pure":
-        """The state in a quadratic potential between these walls, where a kink that its own
-        potential gave it is a long tail in k."""
+    def _released(self, walls: Array, smooth: bool) -> "Pure":
+        """The state between these walls, where a kink from a wall of its own is a long tail in k.
+        In a `smooth` potential, so is one from a spike."""
         return self
 
     def _box(self, widths: float) -> Array:

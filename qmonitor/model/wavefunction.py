@@ -176,8 +176,8 @@ def tabulated(psi: Callable[..., Any], ranges: Array, known_error: float) -> _Ta
         if survey.resolved and gap.max() < 0.2:
             if (error := survey.spread_error()) > max(ACCURACY, 2 * known_error):
                 warn(
-                    f"psi has a kink or a small jump, perhaps at an end of x_range, so the spread "
-                    f"of k and the energy are right only to about {error:.0e}. Smooth it, or "
+                    f"psi has a kink or a small jump, perhaps at an end of x_range, so the spreads "
+                    f"and the energy are right only to about {error:.0e}. Smooth it, or "
                     "widen x_range"
                 )
             return _Tabulated(psi, ranges, survey)

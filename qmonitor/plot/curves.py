@@ -13,6 +13,8 @@ from ..results import Comparison, EnsembleResult, Result, SampleResult, Trajecto
 from ..results.comparison import quantities
 from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above, one_axes
 
+_ROUNDING = 1e-12  # a mean that stays below this is drawn as the zero that it is
+
 
 def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: Any = None) -> Array:
     """Two results side by side, and their deviations in standard errors.
@@ -72,7 +74,11 @@ def mean(result: Any, names: str | Sequence[str] = "x", *, ax: Axes | None = Non
         if np.any(error > 0):
             ax.fill_between(times, values - error, values + error, color=color, alpha=0.3, lw=0)
     ax.set(xlabel="time", ylabel=label(f"mean_{chosen[0]}") if len(ax.lines) == 1 else "mean")
-    legend_above(ax, 2)
+    if len(ax.lines) > 1 or ax.collections:
+        legend_above(ax, 2)
+    ax.autoscale(axis="y")
+    if np.abs(ax.get_ylim()).max() < _ROUNDING:
+        ax.set_ylim(-1, 1)
     return ax
 
 

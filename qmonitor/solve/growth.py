@@ -38,12 +38,16 @@ def report_error(problem: Problem, error: float) -> None:
     """Own up to the pressure that the spaces could not relieve."""
     if error > 3 * USELESS:
         raise TooLargeError(f"The particle outgrows the largest space there is. {SMALLER}{WALL}")
-    if error > problem.accuracy:
-        warn(
-            f"the accuracy reached is about {error:.0e}, not {problem.accuracy:g}: rare states "
-            "reach beyond the largest space that the limits allow. Pass that as accuracy, which "
-            f"is quicker, or bound the detectors or the run.{WALL}"
+    if error <= problem.accuracy:
+        return
+    if problem.start.error > problem.accuracy and not problem.walled:
+        cause = "the kink in initial has a tail in k that no space holds. Smooth it"
+    else:
+        cause = (
+            "rare states reach beyond the largest space that the limits allow. Pass that as "
+            f"accuracy, which is quicker, or bound the detectors or the run.{WALL}"
         )
+    warn(f"the accuracy reached is about {error:.0e}, not {problem.accuracy:g}: {cause}")
 
 
 def first_grid(problem: Problem) -> Grid:
