@@ -141,3 +141,10 @@ def test_tables_are_short_and_keep_text_as_text():
         assert "$x$" not in thing._repr_html_()
         assert 2 < len(str(thing).splitlines()) < 16
     assert "<script>$x$" in str(exact)
+
+
+def test_the_purity_the_momenta_and_a_mean_that_is_zero():
+    result = mesolve(qm.Model(qm.Lattice(3, 1), qm.Gaussian()), [0, 0.5, 1])
+    np.testing.assert_array_equal(qm.plot.purity(result).lines[0].get_ydata(), result.purity)
+    assert qm.plot.momentum_density(result).get_ylabel() == "$k$"
+    assert qm.plot.mean(result, "x").get_ylim() == (-1, 1)

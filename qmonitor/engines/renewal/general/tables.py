@@ -27,6 +27,7 @@ _MOST_IN_THE_PLANE = 400  # each takes a second or so
 # Lifetimes in a run. Below this, a lattice in a potential has more detectors to make tables for
 # than a running sum has steps.
 _GENTLE = 30
+_IN_FLIGHT = 2000  # the same for a free lattice with e_ops: its tables need long spaces
 _UNHEARD = 1e-4  # of the tolerance: a target with less of the rate gets no number
 
 
@@ -189,8 +190,10 @@ class General(Kernels):
 
     def ensemble(self, progress: Progress) -> Ensemble:
         job, problem = self.job, self.problem
-        heats = problem.detectors._spacings is not None and problem.omega is None
-        if heats and problem.dimension == 1 and self.rate * job.t_max < _GENTLE:
+        lattice = problem.detectors._spacings is not None and problem.dimension == 1
+        flying = problem.omega == 0 and bool(problem.questions)
+        most = _GENTLE if problem.omega is None else _IN_FLIGHT * flying
+        if lattice and self.rate * job.t_max < most:
             with contextlib.suppress(ParallelModesError):
                 return running_sum(job, progress)
         if (equation := self._equation(progress)) is None:
