@@ -147,4 +147,4 @@ def test_the_purity_the_momenta_and_a_mean_that_is_zero():
     result = mesolve(qm.Model(qm.Lattice(3, 1), qm.Gaussian()), [0, 0.5, 1])
     np.testing.assert_array_equal(qm.plot.purity(result).lines[0].get_ydata(), result.purity)
     assert qm.plot.momentum_density(result).get_ylabel() == "$k$"
-    assert qm.plot.mean(result, "x").get_ylim() == (-1, 1)
+    assert qm.plot.mean(result, "x").get_ylim() == (-result.accuracy, result.accuracy)

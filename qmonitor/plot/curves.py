@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _checks as check
+from .._limits import ACCURACY
 from .._types import Array
 from ..results import Comparison, EnsembleResult, Result, SampleResult, Trajectory
 from ..results.comparison import quantities
 from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above, one_axes
-
-_ROUNDING = 1e-12  # a mean that stays below this is drawn as the zero that it is
 
 
 def comparison(report: Comparison, names: Sequence[str] | None = None, *, ax: Any = None) -> Array:
@@ -77,8 +76,9 @@ def mean(result: Any, names: str | Sequence[str] = "x", *, ax: Axes | None = Non
     if len(ax.lines) > 1 or ax.collections:
         legend_above(ax, 2)
     ax.autoscale(axis="y")
-    if np.abs(ax.get_ylim()).max() < _ROUNDING:
-        ax.set_ylim(-1, 1)
+    accuracy = getattr(result, "accuracy", ACCURACY)
+    if np.abs(ax.get_ylim()).max() < accuracy:  # a zero's noise is not worth a whole axis
+        ax.set_ylim(-accuracy, accuracy)
     return ax
 
 
