@@ -46,11 +46,15 @@ def assert_identical(a, b):
         np.testing.assert_array_equal(values, quantities(b)[name])
 
 
-def assert_sampled(sample, expected):
-    """Within 4 standard errors: right values fail about once in 16,000."""
+def assert_sampled(sample, expected, jump=0):
+    """Within 4 standard errors: right values fail about once in 16,000.
+
+    A sample cannot show the scatter of an event so rare that it has missed it. If such an event
+    moves the value by `jump`, its variance is added.
+    """
     for name, values in expected.items():
         actual = quantities(sample)[name]
-        error = np.sqrt(sample._scatter[name] / sample.ntraj)
+        error = np.sqrt((sample._scatter[name] + jump * np.abs(actual - values)) / sample.ntraj)
         error = error / (2 * actual) if name.startswith("std") else error
         limit = 4 * error + sample.accuracy * np.maximum(1, np.abs(values))
         assert np.all(np.abs(actual - values) < limit), (name, actual, values, error)

@@ -44,8 +44,17 @@ def test_textbook_ensembles(name, engine):
 def test_textbook_samples(name, engine):
     case = TEXTBOOK[name]
     sample = mcsolve(case.model, case.times, 100, accuracy=case.accuracy, engine=engine)
-    exact = {n: case.values[n] for n in ("mean_x", "mean_k", "rate")}
-    assert_sampled(sample, exact)
+    assert_sampled(sample, {n: case.values[n] for n in ("mean_x", "mean_k")})
+    # Before and after the step, under one trajectory in 100 carries much of the rate.
+    jump = case.model.detectors.gamma if name == "step" else 0
+    assert_sampled(sample, {"rate": case.values["rate"]}, jump)
+
+
+@pytest.mark.slow
+def test_a_large_sample_meets_the_rare_clicks_at_a_step():
+    case = TEXTBOOK["step"]
+    sample = mcsolve(case.model, case.times, 100_000, accuracy=case.accuracy, engine="renewal")
+    assert_sampled(sample, {"rate": case.values["rate"]})
 
 
 def final_momentum(height, width, k, sigma):

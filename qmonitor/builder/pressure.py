@@ -14,6 +14,7 @@ _BEYOND = 0.1  # of an ensemble's weight in a strip, what would lie beyond the e
 # with a jump, whose tail in energy falls only as a power.
 _TYPICAL = {False: 0.4, True: 0.8}
 _ECHO = 0.3  # of a strip's amplitude: what reaches the end, returns and meets the state
+_ROUNDING = 1e-12  # of a packet: a smaller part left out, or of the trace lost, is noise
 _BESIDE = 4  # widths: a packet this near an open end is cut by it
 
 
@@ -29,7 +30,7 @@ class Pressure:
         self._spills: list[Array] = []  # and the weights (place, x or k, side) that do as much harm
         if operators.problem.detectors._resets and operators.sites.rates.size:
             projectors: Any = operators.channels
-            self._missing = [np.maximum(1 - held, 0) for held in projectors.held]
+            self._missing = [np.maximum(1 - held, _ROUNDING) for held in projectors.held]
             self._spills = [self._spill(n) for n in range(len(operators.shape))]
 
     def _spill(self, n: int) -> Array:
