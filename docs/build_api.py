@@ -14,7 +14,7 @@ In two dimensions a position or a momentum is a pair, and a function of position
 """
 SECTIONS = {
     "Model": "Model Lattice Detectors Filters Cutoff Gaussian Vortex Wavefunction Superposition "
-    "Mixture Eigenstate Thermal AfterFirstClick Harmonic Box OfMomentum Units",
+    "Mixture Eigenstate Thermal AfterFirstClick Harmonic Box Driven Scheduled OfMomentum Units",
     "Builder": "Grid System",
     "Solvers": "mesolve mcsolve compare",
     "Results": "Result EnsembleResult SampleResult Trajectory Clicks Readout Comparison",

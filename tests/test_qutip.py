@@ -11,7 +11,7 @@ import scipy.linalg
 from qutip.solver.integrator import Integrator
 
 import qmonitor as qm
-from qmonitor.engines.qutip import eigenmodes, trajectories
+from qmonitor.engines.qutip import eigenmodes, waits
 
 from .systems import REFERENCE, TRAP, assert_close, assert_identical, mcsolve, mesolve
 
@@ -42,7 +42,7 @@ def test_global_settings_change_nothing(stepped, monkeypatch, capsys):
         matrices = [*exact.states, *kets, system.H, system.state0, *system.c_ops]
         return sample, [exact.rate, *(matrix.full() for matrix in matrices)]
 
-    monkeypatch.setattr(trajectories, "proven", lambda: not stepped)
+    monkeypatch.setattr(waits, "proven", lambda: not stepped)
     before = everything()
     changes = [(s.solver_options, SOLVER_OPTIONS) for s in (qutip.MESolver, qutip.MCSolver)]
     for method in ("vern7", "tsit5"):

@@ -9,7 +9,7 @@ import numpy as np
 from .._display import Table
 from .._limits import ACCURACY
 from .._types import Array
-from ..builder.no_click import NoClick, common_place
+from ..builder.no_click import Evolution, common_place
 from ..builder.operators import SMALLER
 from ..channels.outcomes import public_outcomes
 from ..engines.job import Job
@@ -33,7 +33,7 @@ class FirstClick(Frozen):
         model: The model.
         grid: The `Grid` of `density`.
         survival: The probability of no click so far.
-        sites: The detectors' outcomes.
+        sites: The detectors' outcomes. For those that move, their places of rest.
         site_pdf: The probability density of the first click, at each detector.
         site_intensity: Each detector's rate, given no click so far.
         density: The position density, given no click so far.
@@ -89,12 +89,16 @@ def _wait(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]
     spaces = job.spaces(shared=False)
     spaces.exact = True
     # A constant loss leaves the state's shape alone, so it is kept out until the end.
-    constant = problem.detectors._uniform_rate(problem.dimension) if not problem.walled else None
+    constant = (
+        problem.detectors._uniform_rate(problem.dimension)
+        if not (problem.walled or problem.timed)
+        else None
+    )
     slacks = np.maximum(1, 1 / (start.weights * len(start.weights)))
     place = common_place(spaces, start.states, slacks, job.t_max, constant=constant)
     operators = spaces.operators(spaces.visit(place))
     constant = constant if operators.space.residual is None else None
-    evolution, sites = NoClick(operators, lossless=bool(constant)), operators.sites
+    evolution, sites = Evolution(operators, lossless=bool(constant)), operators.sites
     job.show_on(np.zeros(0), spaces.extent)
     per_time = np.prod(job.shape) + operators.size + operators.places.prod()
     operators.require(
@@ -111,10 +115,12 @@ def _wait(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]
         for first in range(0, len(watched), step):
             part = slice(first, first + step)
             psi = np.sqrt(weight) * path(watched[part])
-            rates[part] += operators.channels.site_rates(psi).reshape(len(psi), -1)[:, sites.active]
+            rates[part] += operators.site_rates(psi, watched[part]).reshape(len(psi), -1)[
+                :, sites.active
+            ]
             density[part] += squared(spaces.show(place, psi, job.shown))
             norm[part] += squared(psi).reshape(len(psi), -1).sum(axis=1)
-            rows[part] += spaces.measure(place, psi, 0)
+            rows[part] += spaces.measure(place, psi, 0, watched[part])
 
     rows /= np.maximum(norm, 1e-300)[:, None]
     rows[:, job.columns.edges] *= np.minimum(1, norm / 1e-6)[:, None]

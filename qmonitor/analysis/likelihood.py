@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from .._display import Table
 from .._limits import warn
+from .._threads import one_thread
 from .._types import Array
 from ..builder.problem import Problem
 from ..builder.spaces import Place
@@ -22,8 +23,10 @@ from ..results import Clicks
 from ..results.frozen import Frozen
 from ..solve.growth import report_error
 from ..space.grid import covering
+from .timed_waits import TimedWaits
 from .waits import SILENCE, START, Waits, waits_of
 
+_STEPPED = 1e-12  # the least chance of a wait that a stepped path resolves
 _WIDTHS = 10  # of a state that is no packet, that the closed form's grid holds
 
 
@@ -34,8 +37,37 @@ class Terms(NamedTuple):
     place: Place | None  # the space that was used, if any
 
 
+class _Followed(NamedTuple):
+    logs: Array  # (density or survival, wait)
+    rate: float  # the highest
+    resolution: float  # of a wait's chance
+    start: Start
+    place: Place | None
+
+
 def terms_of(model: Model, waits: Waits, least: Place | None = None) -> Terms:
     """With the place of a close model as the `least`, differences between the two are smooth."""
+    logs, rate, resolution, start, place = (_timed if model._changing else _renewed)(
+        model, waits, least
+    )
+    clicked = waits.targets != SILENCE
+    each = np.where(clicked, logs[0], logs[1])
+    total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(model, start, waits)
+    faint = int((np.exp(each - clicked * np.log(rate or 1)) < resolution).sum())
+    return Terms(float(total), np.maximum(-logs[1], 0), faint, place)
+
+
+def _timed(model: Model, waits: Waits, least: Place | None) -> _Followed:
+    problem = Problem(model, float(waits.ends.max()))
+    followed = TimedWaits(problem, waits)
+    with one_thread:
+        place = least or followed.common_place()
+        logs = followed.logs(place)
+    report_error(problem, place.error)
+    return _Followed(logs, problem.rate, _STEPPED, problem.start, place)
+
+
+def _renewed(model: Model, waits: Waits, least: Place | None) -> _Followed:
     start = start_of(model)
     count = len(start.weights)
     # The engine is given a start that lists the detectors that clicked, after its own components.
@@ -64,11 +96,9 @@ def terms_of(model: Model, waits: Waits, least: Place | None = None) -> Terms:
     logs[:, later] = found[:, split:]
     from_start = found[:, :split].reshape(2, count, -1)
     logs[:, first] = logsumexp(from_start + np.log(start.weights)[:, None], axis=1)
-    each = np.where(targets < 0, logs[1], logs[0])
-    total = each.sum() + max(waits.silent - 1, 0) * each[-1] + _openings(start, waits)
-    chances = np.exp(each - (targets >= 0) * np.log(method.rate or 1))
-    faint = int((chances < method.resolution).sum())
-    return Terms(float(total), np.maximum(-logs[1], 0), faint, None if job.grid else method.common)
+    return _Followed(
+        logs, method.rate, method.resolution, start, None if job.grid else method.common
+    )
 
 
 def _follow(method: Method, sources: Array, lengths: Array, targets: Array) -> tuple[Array, float]:
@@ -82,13 +112,15 @@ def _follow(method: Method, sources: Array, lengths: Array, targets: Array) -> t
     return logs, error
 
 
-def _openings(start: Start, waits: Waits) -> float:
+def _openings(model: Model, start: Start, waits: Waits) -> float:
     """The logarithm of the chance of the clicks at t = 0."""
     if start.outcomes is None:
         return 0.0
-    total = 0.0
+    total, outcomes = 0.0, start.outcomes
+    if model._scheduled:
+        outcomes = outcomes - model._scheduled._shifts(np.zeros(1), 1)
     for site, count in zip(*np.unique(waits.openings, return_counts=True)):
-        same = np.abs(start.outcomes - waits.sites[site]).max(axis=(1, 2)) < 1e-9
+        same = np.abs(outcomes - waits.sites[site]).max(axis=(1, 2)) < 1e-9
         total += count * logsumexp(np.log(start.weights[same])) if same.any() else -np.inf
     return total
 
@@ -111,8 +143,8 @@ def log_likelihood(model: Model, clicks: Clicks) -> float:
 def warn_if_faint(terms: Terms) -> None:
     if terms.faint:
         warn(
-            f"{terms.faint:,} of the record's waits are all but impossible in this model (below "
-            "1e-20), so the log-likelihood is only an upper bound. Check the model's start",
+            f"{terms.faint:,} of the record's waits are all but impossible in this model, "
+            "so the log-likelihood is only an upper bound. Check the model's start",
             UserWarning,
         )
 

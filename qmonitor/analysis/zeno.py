@@ -67,6 +67,11 @@ def escape(model: Model, horizon: float = 20) -> Escape:
     """
     check.instance("model", model, Model, "a Model(detectors, initial)")
     horizon = check.positive("horizon", horizon)
+    if model._changing:
+        raise ValueError(
+            f"model must be constant in time for escape, got a {model._changing} one: its waits "
+            "are not alike. Use first_click, or count the clicks of mcsolve"
+        )
     x, k = _only_site(model)
     renewed = dataclasses.replace(model, initial=Gaussian(x, k, model._watching.sigma))
     p, m = _wait(renewed, horizon)
@@ -127,7 +132,7 @@ def retardation(model: Model, window: tuple[float, float] = (4, 8)) -> Retardati
     if model.dimension != 1:
         raise ValueError("model must be in one dimension for retardation; in two, fit readout.mean")
     times = np.linspace(ends[0], ends[1], 401)
-    engine = "renewal" if model._watching._resets else "qutip"
+    engine = "renewal" if model._watching._resets and not model._changing else "qutip"
     result = mesolve(model, np.union1d(0, times), engine=engine, progress=False)
     x = result.readout.mean["x"][-len(times) :] - result.mean["x"][0]
     if np.isnan(x).any():

@@ -29,6 +29,7 @@ def edge_weights(problem: Problem, grid: Grid) -> list[list[Array]]:
     detectors that the grid leaves out on that side.
     """
     sigmas, inner = problem.detectors._widths, inner_box(problem, grid)
+    exposure = problem.exposure(problem.t_max)
     outer = box_of(grid) + 7 * sigmas[:, None, None] * [-1, 1]
 
     def weight(kind: int, number: int, axis: Axis, side: int) -> Array:
@@ -40,15 +41,19 @@ def edge_weights(problem: Problem, grid: Grid) -> list[list[Array]]:
             inner[kind, number, side] + (2 * side - 1) * 1e-6 * sigmas[kind]
         )
         left_out = problem.detectors._sites(
-            problem.inside(slab), most=61 if len(inner[0]) == 1 else 13
+            problem.swept(slab), most=61 if len(inner[0]) == 1 else 13
         )
         chance = np.zeros(len(values))
         if left_out.rates.any() and kind < left_out.places[number].shape[1]:
             rates = np.moveaxis(left_out.rates, number, 0).reshape(len(left_out.places[number]), -1)
             lines = left_out.places[number][:, kind]
+            if problem.schedule:  # as near as they come while they are left out
+                lines = np.clip(
+                    lines + problem.schedule.sweep[kind, number, 1 - side], *slab[kind, number]
+                )
             for line in np.unique(lines):
                 gap = np.minimum(np.abs(values - line) / sigmas[kind], 35)
-                chance += 2 * problem.t_max * rates[lines == line].max() * np.exp(-(gap**2) / 2)
+                chance += 2 * exposure * rates[lines == line].max() * np.exp(-(gap**2) / 2)
         return np.where(np.abs(values - edge) <= strip, 1, np.minimum(chance, 1))
 
     return [

@@ -31,6 +31,7 @@ _FOR_A_TAIL = 600  # states that a kink may ask for: mesolve then takes seconds
 _BOTH_SPREADS = 3.0  # a kink's error in the spread of x after a flight, over that in the one of k
 _HEADROOM = 0.1  # a new packet's pressure is this far below the limit, so it need not climb at once
 _HOPELESS = 3.0  # a packet's error, from which the run would be refused at its end in any case
+_NEARBY = 0.5  # widths: over half of this, a tail rises by less than the headroom
 _FEWEST = 60  # states on a shared rung: a smaller one would save less time than a climb takes
 
 
@@ -90,18 +91,21 @@ class Ladder(Spaces):
             harm[1] = max(
                 harm[1], 0.3 * operators.space.box[1, 0, 1] ** 2 / (start + problem.length**-2)
             )
-        fast = np.abs(operators.sites.places[0][:, -1]) > operators.space.box[1, 0, 1]
+        fast = np.abs(operators.channels.sites.places[0][:, -1]) > operators.space.box[1, 0, 1]
         heard = rough and problem.detectors._resets and problem.detectors._spacings is not None
         return harm * problem.accuracy / problem.strict, fast if heard else None
 
-    def strain(self, place: Place, psi: Array) -> Array:
-        """The pressure of normalised states psi[n, ...]."""
+    def strain(self, place: Place, psi: Array, t: Array) -> Array:
+        """The pressure of normalised states psi[n, ...] at the times t. One state may have many."""
         operators = self.operators(place)
         harm, fast = self.derived(place, "harm", partial(self._harm, place))
         weights = operators.space.edge_weights(psi)
         if fast is not None:  # at a jump in V, ψ has a tail in k that such detectors hear
             rates = operators.channels.site_rates(psi)[:, fast].sum(axis=1)
             weights[:, 1, 0, 1] += rates * operators.interval / _HARM
+        if self.problem.drive is not None:
+            leaks = operators.leaks(psi, t)
+            weights[:, 1, 0, 1] += leaks if len(psi) > 1 else np.max(leaks)
         return harm * weights
 
     def above(self, place: Place, pressure: Array, tolerance: float) -> Place | None:
@@ -233,16 +237,19 @@ class Ladder(Spaces):
     def carry(self, old: Place, psi: Array, new: Place) -> Array:
         return along_each(self.carrying(old, new), psi)
 
-    def relieved(self, place: Place, psi: Array) -> tuple[Place, Array]:
-        """A trajectory's normalised state, moved along the lattice or up the ladder if it must."""
-        while (pressure := self.strain(place, psi[None])[0]).max() > self.tolerance:
+    def relieved(self, place: Place, psi: Array, t: Any = None) -> tuple[Place, Array]:
+        """A trajectory's normalised state, moved along the lattice or up the ladder if it must.
+
+        It must bear a drive as that is at the times t.
+        """
+        while (pressure := self.strain(place, psi[None], t)[0]).max() > self.tolerance:
             # A move by a cell away from a pressed edge may serve, and costs less than growth.
             low, high = (pressure[0] > self.tolerance).T
             moved = place._replace(shift=self._cells(place.shift + self._cell * (1.0 * high - low)))
             if self._cell and np.any(low != high):
                 there = self.carry(place, psi, moved)
                 kept = squared(there).sum()
-                left = self.strain(moved, there[None])[0] + 10 * _HARM * (1 - kept)
+                left = self.strain(moved, there[None], t)[0] + 10 * _HARM * (1 - kept)
                 if left[0].max() < min(self.tolerance, pressure[0].max()):
                     place, psi = moved, there / np.sqrt(kept)
                     continue
@@ -252,15 +259,32 @@ class Ladder(Spaces):
             psi = psi / np.linalg.norm(psi)
         return place, psi
 
-    def clicked(self, place: Place, psi: Array, flat: int) -> tuple[Place, Array]:
+    def place_near(self, outcome: Array) -> Place:
+        """For a detector's packet. Those within a part of their width share one."""
+        problem, step = self.problem, _NEARBY * self.problem.widths[:, None]
+        cells = np.array([self._cells(outcome[0] - self.regions.origin[0]), 0 * outcome[0]])
+        near = np.round((outcome - cells) / step) * step + 0.0
+        near[0] = near[0].clip(*(problem.walls + step[0] / 2 * [1, -1]).T)
+        return self._held_packet(near)[0]._replace(shift=cells[0])
+
+    def landing(self, outcome: Array) -> tuple[Place, Array]:
+        problem, place = self.problem, self.place_near(outcome)
+        packet = problem.start.between_walls(packets_at(outcome[None], problem.detectors.sigma)[0])
+        return place, self.operators(place).ket(packet, place.shift)
+
+    def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
+        if self.problem.detectors._resets and self.problem.moves:
+            outcome = self.outcome(place, flat)[None] + self.problem.shift(np.array([t]))
+            moved, psi = self.landing(outcome[0])
+            return moved._replace(error=max(moved.error, place.error)), psi
         if self.problem.detectors._resets:
             moved, psi = self.derived(place, ("click", flat), partial(self._packet, flat))
             shift = self._cells(moved.shift + place.shift) if moved.shift.any() else place.shift
             return Place(moved.region, shift, max(moved.error, place.error)), psi
         outcome = self.outcome(place, flat)
         while True:  # a filter widens k, so the click is made again until the space holds it
-            after = self.operators(place).channels.collapse(psi, flat)
-            pressure = self.strain(place, after[None])[0]
+            after = self.operators(place).channels_at(t).collapse(psi, flat)
+            pressure = self.strain(place, after[None], np.array([t]))[0]
             if pressure.max() <= self.tolerance:
                 return place, after
             if (larger := self.above(place, pressure, self.tolerance)) is None:
@@ -273,16 +297,19 @@ class Ladder(Spaces):
         detectors, outcome = self.problem.detectors, operators.sites.outcomes(np.array([flat]))
         cells = self._cells(outcome[0, 0] - self.regions.origin[0])
         outcome[0, 0] -= cells
-        outcome = detectors._snapped(outcome)
-        if (key := outcome.tobytes()) not in self._packets:
-            self._packets[key] = self.hold(packets_at(outcome, detectors.sigma)[0], least=self.home)
-        place, psi = self._packets[key]
+        place, psi = self._held_packet(detectors._snapped(outcome)[0])
         return place._replace(shift=cells), psi
 
-    def measure(self, place: Place, psi: Array, rates: Any = None) -> Array:
+    def _held_packet(self, outcome: Array) -> tuple[Place, Array]:
+        if (key := outcome.tobytes()) not in self._packets:
+            packet = packets_at(outcome[None], self.problem.detectors.sigma)[0]
+            self._packets[key] = self.hold(packet, least=self.home)
+        return self._packets[key]
+
+    def measure(self, place: Place, psi: Array, rates: Any = None, t: Any = None) -> Array:
         """The edge columns hold the pressure that could not be relieved."""
         operators, norms = self.operators(place), squared(psi).reshape(len(psi), -1).sum(axis=1)
-        rows = operators.measure(psi, rates, edges=False, shift=place.shift)
+        rows = operators.measure(psi, rates, edges=False, shift=place.shift, t=t)
         rows[:, operators.columns.edges] = place.error * norms[:, None]
         operators.columns.shift(rows, place.shift, norms, self.regions.origin)
         return rows

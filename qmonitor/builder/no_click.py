@@ -3,6 +3,7 @@
 H_eff is diagonalised, or stepped where that is cheaper. The QuTiP engine has its own numerics.
 """
 
+import bisect
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +17,9 @@ from ..model.states import Pure
 from ..space.grid import squared
 from .ladder import USELESS
 from .operators import Operators
+from .propagator import Propagated, Propagators
 from .spaces import Place, Spaces
+from .stretches import FOREVER, Stretch
 
 Path = Callable[[Array], Array]
 """From increasing waits (n,) to the states (n, ...), given no click so far."""
@@ -37,10 +40,14 @@ def diagonalises(operators: Operators) -> bool:
 
 
 class NoClick:
-    """The evolution in one space."""
+    """The evolution in one space, through a steady stretch."""
 
-    def __init__(self, operators: Operators, lossless: bool = False) -> None:
-        self.operators, self.constant = operators, 0.0 if lossless else operators.channels.constant
+    def __init__(
+        self, operators: Operators, lossless: bool = False, stretch: Stretch = FOREVER
+    ) -> None:
+        self.operators, self.stretch = operators, stretch
+        self._equations = operators.during(stretch)(stretch.start)
+        self.constant = 0.0 if lossless else self._equations.constant
         if operators.space.residual is not None:
             self.constant = None
 
@@ -50,7 +57,7 @@ class NoClick:
         if not diagonalises(self.operators):
             return None
         self.operators.require(96.0 * self.operators.size**2, "The modes of H_eff")
-        exponents, vectors = scipy.linalg.eig(self.operators.channels.generator())
+        exponents, vectors = scipy.linalg.eig(self._equations.generator())
         order = np.argsort(exponents.imag)  # by energy, so that a packet fills one stretch of them
         return exponents[order], vectors.T[order], np.linalg.inv(vectors.T[order])
 
@@ -63,7 +70,7 @@ class NoClick:
             self.modes is None
             or np.linalg.norm(weights := psi.ravel() @ self.modes[2]) > _CANCELLATION
         ):
-            return _Stepper(self.operators, psi)
+            return _Stepper(self.operators, psi, self.stretch, 0.0)
         exponents, modes, _ = self.modes
 
         def at(waits: Array) -> Array:
@@ -85,13 +92,14 @@ def stepping_error(accuracy: float, dimension: int) -> float:
 class _Stepper:
     """A path by SciPy's DOP853. A call resumes from the start or the end of the last one."""
 
-    def __init__(self, operators: Operators, psi: Array) -> None:
-        self.operators, self._first = operators, (0.0, psi.ravel())
+    def __init__(self, operators: Operators, psi: Array, stretch: Stretch, begin: float) -> None:
+        self.operators, self._first, self._begin = operators, (0.0, psi.ravel()), begin
+        self._equations, self._step = operators.during(stretch), operators.longest_step(stretch)
         self.tolerance = stepping_error(operators.problem.accuracy, psi.ndim) / 10
         self._kept = [self._first]
 
     def _change(self, t: float, state: Array) -> Array:
-        phases, coupling = self.operators.space.phases(t), self.operators.channels.coupling
+        phases, coupling = self.operators.space.phases(t), self._equations(self._begin + t).coupling
         return (phases.conj() * coupling(phases * state.reshape(phases.shape))).ravel()
 
     def __call__(self, waits: Array) -> Array:
@@ -108,14 +116,67 @@ class _Stepper:
                 distinct,
                 rtol=self.tolerance,
                 atol=self.tolerance * max(float(np.linalg.norm(state)), 1e-6) / np.sqrt(state.size),
-                max_step=self.operators.passage,
+                max_step=self._step,
             ).y.T
         self._kept = [(start, state), (waits[-1], states[-1].copy())]
         return (states.reshape(-1, *space.shape) * [space.phases(t) for t in distinct])[index]
 
 
+class Evolution:
+    """The evolution in one space, from any time on."""
+
+    def __init__(self, operators: Operators, lossless: bool = False) -> None:
+        self.operators, self._lossless = operators, lossless
+        self._steady: dict[bytes, NoClick] = {}
+        self._propagators = Propagators(operators)
+
+    def steady(self, stretch: Stretch = FOREVER) -> NoClick:
+        assert stretch.key is not None
+        if stretch.key not in self._steady:
+            self._steady[stretch.key] = NoClick(self.operators, self._lossless, stretch)
+        return self._steady[stretch.key]
+
+    def _leg(self, psi: Array, begin: float, empty: float) -> tuple[float, float, Path]:
+        """The path to the end of a stretch, with its first and last time."""
+        stretch = self.operators.stretch(begin)
+        if stretch.key is not None:
+            path = self.steady(stretch).path(psi, empty)
+        elif (propagator := self._propagators.of(stretch)) is not None:
+            path = Propagated(propagator, psi, begin)
+        else:
+            path = _Stepper(self.operators, psi, stretch, begin)
+        return begin, stretch.stop, path
+
+    def path(self, psi: Array, begin: float = 0.0, empty: float = _ROUNDING) -> Path:
+        legs = [self._leg(psi, begin, empty)]
+        if legs[0][1] == np.inf:
+            return legs[0][2]
+
+        def at(waits: Array) -> Array:
+            times, parts, done = np.minimum(begin + waits, self.operators.problem.t_max), [], 0
+            number = max(bisect.bisect_right(legs, times[0], key=lambda leg: leg[0]) - 1, 0)
+            while done < len(times):
+                start, stop, path = legs[number]
+                asked = times[done : (done := int(times.searchsorted(stop, side="right")))]
+                if done < len(times) and number == len(legs) - 1:
+                    states = path(np.r_[asked, stop] - start)
+                    parts.append(states[:-1])
+                    legs.append(self._leg(states[-1].copy(), stop, empty))
+                elif len(asked):
+                    parts.append(path(asked - start))
+                number += 1
+            return np.concatenate(parts)
+
+        return at
+
+
+def evolution_in(spaces: Spaces, place: Place, lossless: bool = False) -> Evolution:
+    return spaces.derived(place, ("no click", lossless), partial(Evolution, lossless=lossless))
+
+
 class Orbit:
-    """One state's path, in a space that grows as the wait does. `place` holds the last answer.
+    """One state's path from the time `begin`, in a space that grows as the wait does. `place`
+    holds the last answer.
 
     Its errors may be `slack` times the usual. Once the survival is below `faint` they count less.
     """
@@ -129,18 +190,17 @@ class Orbit:
         least: Place | None = None,
         lossless: bool = False,
         empty: float = _ROUNDING,
+        begin: float = 0.0,
     ) -> None:
         self.spaces: Any = spaces
-        self._lossless, self._empty = lossless, empty
+        self._lossless, self._empty, self._begin = lossless, empty, begin
         self._state, self._slack, self._faint, self._checked = state, slack, faint, 0.0
         self._settle(*state if isinstance(state, tuple) else spaces.hold(state, slack, least))
 
     def _settle(self, place: Place, psi: Array) -> None:
         self.place, self.psi = self.spaces.visit(place), psi
-        make = partial(NoClick, lossless=self._lossless)
-        self._path = self.spaces.derived(
-            place, "no click" + " or loss" * self._lossless, make
-        ).path(psi, self._empty)
+        evolution = evolution_in(self.spaces, place, self._lossless)
+        self._path = evolution.path(psi, self._begin, self._empty)
 
     @property
     def operators(self) -> Operators:
@@ -152,18 +212,23 @@ class Orbit:
             checks = self._checked + step * np.arange(1, _CHECKS + 1)
             if last := checks[-1] >= waits[-1]:
                 checks = np.append(checks[checks < waits[-1]], waits[-1])
+            times = self._begin + checks
+            if alerts := self.operators.alerts(self._begin + self._checked, times[-1]):
+                times, each = np.unique(np.r_[times, alerts], return_index=True)
+                checks = np.minimum(np.r_[checks, np.array(alerts) - self._begin], checks[-1])[each]
             asked = np.union1d(checks, waits) if last else checks
             psi = self._path(asked)
-            if self._holds(psi[asked.searchsorted(checks)], waits[-1]):
+            if self._holds(psi[asked.searchsorted(checks)], times, waits[-1]):
                 self._checked = checks[-1]
                 if last:
                     return psi[asked.searchsorted(waits)]
         return self._path(waits)
 
-    def _holds(self, psi: Array, wait: float) -> bool:
+    def _holds(self, psi: Array, times: Array, wait: float) -> bool:
         """Whether the place serves for these states. If not, the orbit moves to a larger one."""
         spaces, survival = self.spaces, squared(psi).reshape(len(psi), -1).sum(axis=1)
-        pressures = (spaces.strain(self.place, psi).T / np.maximum(survival, self._faint)).T
+        pressures = spaces.strain(self.place, psi, np.nextafter(times, 0))
+        pressures = (pressures.T / np.maximum(survival, self._faint)).T
         tolerance = min(self._slack * spaces.tolerance, USELESS)
         pressed = np.flatnonzero(pressures.reshape(len(psi), -1).max(axis=1) > tolerance)
         if not len(pressed):

@@ -1,19 +1,21 @@
 """Position, momentum, energy and angular momentum on a grid, as ordinary `Qobj`s."""
 
-from functools import reduce
+import math
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from .._qutip import as_qobjs
+from .._qutip import as_qobjs, default_settings
 from .._types import Array
 from ..space.grid import Axis
 from ..space.levels import sines
+from .stretches import Stretches
 from .truncation import Truncation
 
 if TYPE_CHECKING:
-    from qutip import Qobj
+    from qutip import Qobj, QobjEvo
 
 
 def _momentum(axis: Axis, walls: Array, power: int) -> Array:
@@ -26,8 +28,35 @@ def _momentum(axis: Axis, walls: Array, power: int) -> Array:
     return (vectors * k**2) @ vectors.T + np.diag(k[-1] ** 2 * ~vectors.any(axis=1))
 
 
-def observable(name: str, truncation: Truncation) -> "Qobj":
-    """The operator behind a result's `mean[name]`."""
+def in_time(terms: Any) -> "QobjEvo":
+    """From QuTiP's list of terms, or from a function of t."""
+    import qutip
+
+    with default_settings:
+        return qutip.QobjEvo(terms, function_style="pythonic")
+
+
+def setting(stretches: Stretches, column: int, root: bool, t: float) -> float:
+    value = stretches.at(t)(t)[column]
+    return math.sqrt(max(value, 0)) if root else value
+
+
+def observable(name: str, truncation: Truncation) -> Any:
+    """The operator behind a result's `mean[name]`. The energy of a timed model is a `QobjEvo`."""
+    operator = _constant(name, truncation)
+    if name != "energy" or not truncation.problem.timed:
+        return operator
+    factors, shapes, _ = truncation.driven
+    terms = as_qobjs(
+        (sparse.csr_matrix(sparse.diags_array(own.ravel())) for own in shapes), truncation.shape
+    )
+    stretches: Any = factors and Stretches(factors)
+    return in_time(
+        [operator, *([own, partial(setting, stretches, n, False)] for n, own in enumerate(terms))]
+    )
+
+
+def _constant(name: str, truncation: Truncation) -> "Qobj":
     axes, shape, size = truncation.axes, truncation.shape, truncation.size
     truncation.require(200.0 * size * sum(shape), "A matrix for H")
 

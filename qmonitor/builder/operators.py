@@ -1,12 +1,14 @@
 """A problem in one space, as structured operators: what the engines run on."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
+from ..channels.collapse import Channels
 from ..channels.sites import Sites
 from ..model.states import Pure
 from ..questions.questions import Answers
@@ -14,6 +16,7 @@ from ..space.basis import STRIP
 from ..space.grid import along_each, sandwich, spread
 from ..space.product import Space
 from .problem import Problem
+from .stretches import FOREVER, Stretch
 
 _PASSAGE = 15  # widths in a step, whose six or more stages then sample every passage
 _FEWEST_CHECKS = 16  # of the pressure, in a run
@@ -32,8 +35,16 @@ def require_operators(
     )
 
 
+class Frame(NamedTuple):
+    """A space in which to follow a stretch. Its states are the columns of `turn`, if it has any."""
+
+    space: Space
+    equations: Callable[[float], Any]
+    turn: Array | None = None
+
+
 class Operators:
-    """States are amplitudes in `space`, H's eigenbasis."""
+    """States are amplitudes in `space`, H's eigenbasis. `Timed` heeds the arguments for time."""
 
     def __init__(self, problem: Problem, space: Space, sites: Sites, faint: float = 0) -> None:
         """Detectors of which the space holds less than `faint` are left out."""
@@ -53,11 +64,16 @@ class Operators:
         crowding = self.problem.detectors._crowding(self.problem.dimension)
         return crowding * float(self.sites.rates.max(initial=0))
 
+    @property
+    def coupled(self) -> bool:
+        """Whether anything acts beside the energies."""
+        return bool(self.rate) or self.space.residual is not None
+
     @cached_property
     def passage(self) -> float:
         """The longest step in which the fastest packet cannot pass a detector unseen."""
         problem = self.problem
-        if not self.rate and self.space.residual is None:
+        if not self.coupled:
             return problem.t_max or problem.length**2
         sigma, omega = problem.widths[0] or problem.length, problem.inner_omega
         width = min(sigma, 0.5 / (sigma * omega)) if omega else sigma
@@ -72,6 +88,61 @@ class Operators:
             if basis.edges.any()
         ]
         return min([self.problem.t_max / _FEWEST_CHECKS or np.inf, *crossings])
+
+    @property
+    def fewest_steps(self) -> float:
+        """In a run."""
+        return self.problem.t_max / self.passage
+
+    @property
+    def every_stretch(self) -> list[Stretch]:
+        return [FOREVER]
+
+    def stretch(self, t: float) -> Stretch:
+        return FOREVER
+
+    def channels_at(self, t: float) -> Channels:
+        """Where the detectors then are, but at the strength 1."""
+        return self.channels
+
+    def strength(self, t: float) -> float:
+        return 1.0
+
+    def during(self, stretch: Stretch) -> Callable[[float], Any]:
+        """From a time to the equations of motion: `coupling`, `generator` and `lindblad`."""
+        channels = self.channels
+        return lambda t: channels
+
+    def frame(self, stretch: Stretch) -> Frame:
+        return Frame(self.space, self.during(stretch))
+
+    def longest_step(self, stretch: Stretch) -> float:
+        return self.passage
+
+    def alerts(self, start: float, stop: float) -> list[float]:
+        """More times to check the pressure: where stretches end, and before a force can have
+        pushed the state across a strip."""
+        return []
+
+    def leaks(self, psi: Array, t: Array) -> Array | float:
+        """The weight that a drive would send beyond the levels, from states psi[n] at times t."""
+        return 0.0
+
+    def mixed_leak(self, rho: Array, t: float) -> float:
+        return 0.0
+
+    def site_rates(self, psi: Array, t: Array) -> Array:
+        return self.channels.site_rates(psi)
+
+    def total_rate(self, psi: Array, t: Array) -> Array:
+        return self.channels.total_rate(psi)
+
+    def driven_energy(self, psi: Array, t: Array) -> Array | float:
+        """The part of the energy that `space` does not know of."""
+        return 0.0
+
+    def mixed_driven_energy(self, rho: Array, t: float) -> float:
+        return 0.0
 
     def projected(self, state: Pure, shift: Any = 0.0) -> tuple[Array, float]:
         """The part of a state that the space holds, moved back by `shift`; and the weight left."""
@@ -103,10 +174,13 @@ class Operators:
     def answers(self) -> Answers:
         return Answers(self.problem.questions, self.space)
 
-    def measure(self, psi: Array, rates: Any = None, edges: bool = True, shift: Any = 0.0) -> Array:
+    def measure(
+        self, psi: Array, rates: Any = None, edges: bool = True, shift: Any = 0.0, t: Any = None
+    ) -> Array:
         """Rows (see `Columns`) for states psi[n, ...] of any norm. Only `e_ops` heed `shift`."""
         rows = self.space.measure(psi, self.problem.start.origin, edges)
-        rows[:, self.columns.rate] = self.channels.total_rate(psi) if rates is None else rates
+        rows[:, self.columns.rate] = self.total_rate(psi, t) if rates is None else rates
+        rows[:, self.columns.others["energy"]] += self.driven_energy(psi, t)
         return np.c_[rows, self.answers.pure(psi, shift)] if self.columns.e_ops else rows
 
     def matrices_to(self, points: list[Array], roots: list[Any]) -> list[Array]:

@@ -18,6 +18,7 @@ from .._types import Array
 from ..model.functions import evaluate_real, on_mesh
 from ..space.grid import Axis
 from ..space.profile import Pieces
+from .drive import Terms
 from .problem import Problem
 
 _MOST_ROUGH_CELLS = 20_000  # in the plane, whose jumps are located one by one
@@ -35,10 +36,12 @@ class Sampled(NamedTuple):
         return 1e-4 * (self.unresolved * length / _RESOLVED) ** (5 / 3)
 
 
-def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
+def sample_potential(problem: Problem, axes: list[Axis], t: float | None = None) -> Sampled:
+    """With a time, a snapshot of the drive."""
     if problem.potential is None:
         return Sampled(np.zeros([a.points for a in axes]))
-    function: Any = problem.potential
+    drive: Any = problem.drive
+    function: Any = problem.potential if t is None else drive.snapshot(t)
     if problem.inner_omega is not None:
         return Sampled(on_mesh("potential", function, [a.x for a in axes]))
     ratio = 16 if len(axes) == 1 else 4
@@ -48,7 +51,7 @@ def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
     inside = [np.clip(x, a + 8 * h, b - 8 * h) for x, h, (a, b) in zip(lines, steps, problem.walls)]
     coarse = (slice(None, None, ratio),) * len(axes)
     if len(axes) == 1:
-        pieces = problem.profiles[0].over(*inside[0][[0, -1]])
+        pieces = (problem.profiles[0] if t is None else drive.profile(t)).over(*inside[0][[0, -1]])
         fine = _cell_means(pieces, lines[0], inside[0])
     else:
         fine = on_mesh("potential", function, inside)
@@ -85,6 +88,14 @@ def sample_potential(problem: Problem, axes: list[Axis]) -> Sampled:
     crossings = [np.median(_crossings(fast, a)) * h for a, h in enumerate(steps)]
     worst = [float(x[i]) for x, i in zip(lines, np.unravel_index(fast.argmax(), fast.shape))]
     return Sampled(_values(slow)[coarse] - missing, abs(float(max(crossings))), worst)
+
+
+def sample_drive(problem: Problem, axes: list[Axis]) -> tuple[Terms, list[Sampled]]:
+    """The terms that hold on a grid, and their snapshots."""
+    assert problem.drive is not None
+    ends = np.clip([a.x[[0, -1]] for a in axes], *problem.drive.bounds.T[..., None])
+    terms = problem.drive.terms_within(ends)
+    return terms, [sample_potential(problem, axes, t) for t in terms.times]
 
 
 def _values(spectrum: Array) -> Array:

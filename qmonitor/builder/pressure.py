@@ -21,24 +21,21 @@ _BESIDE = 4  # widths: a packet this near an open end is cut by it
 class Pressure:
     """For one region. Its arrays are laid out like that, (x or k, axis, low or high)."""
 
-    def __init__(self, regions: Regions, region: Array, operators: Operators) -> None:
+    def __init__(self, regions: Regions, region: Array, operators: Operators, t: float = 0) -> None:
         self.regions, self.region, self.operators = regions, region, operators
+        projectors: Any = operators.channels_at(t)
         self.lengths = np.diff(operators.space.box)
         if not regions.flat:
             self.lengths[1, :, 0] = np.sqrt(8 * (regions.edges(region)[1, :, 1] - regions.bottoms))
         self._missing: list[Array] = []  # for each axis, how much of each packet is left out
         self._spills: list[Array] = []  # and the weights (place, x or k, side) that do as much harm
+        self._unreached: Array | None = None
         if operators.problem.detectors._resets and operators.sites.rates.size:
-            projectors: Any = operators.channels
             self._missing = [np.maximum(1 - held, _ROUNDING) for held in projectors.held]
-            self._spills = [self._spill(n) for n in range(len(operators.shape))]
+            self._spills = [self._spill(n, own) for n, own in enumerate(projectors.sites.places)]
 
-    def _spill(self, n: int) -> Array:
-        regions, problem, places = (
-            self.regions,
-            self.operators.problem,
-            self.operators.sites.places[n],
-        )
+    def _spill(self, n: int, places: Array) -> Array:
+        regions, problem = self.regions, self.operators.problem
         edges, missed = regions.edges(self.region)[:, n], self._missing[n]
         beyond = (places[..., None] - edges) * [-1, 1] / problem.widths[:, None]
         if not regions.flat:  # it is the energy's fault, unless the packet stands by an open end
@@ -48,7 +45,8 @@ class Pressure:
             beyond[:, 0] = np.where(allowed[:, None] & (gaps > -_BESIDE * well.open), 1, -1)
             beyond[:, 1] = -1, 0
             if problem.dimension == 1:
-                missed = np.maximum(missed, regions.unreached_packets(x, self.region))
+                self._unreached = np.maximum(missed, regions.unreached_packets(x, self.region))
+                missed = self._unreached[0]
         return missed[:, None, None] * (beyond == beyond.max(axis=(1, 2), keepdims=True))
 
     def harm(self, row: Array) -> Array:
@@ -84,6 +82,13 @@ class Pressure:
                 squared(rows[near] @ rho).sum(axis=1) @ weights[near, :2]
             )
         return errors
+
+    def overshoot(self, rates: Array) -> float:
+        """The energy at which the lost clicks land, over the top of the levels."""
+        if self._unreached is None:
+            return 1.0
+        weighed, plain = self._unreached @ np.maximum(rates, 0)
+        return weighed / plain if plain else 1.0
 
     def by_clicks(self, rates: Array) -> Array:
         """The weight beyond each edge, for a unit of trace that clicks at these rates have lost."""

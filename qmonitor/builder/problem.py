@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from ..model import Model
 from ..model.functions import evaluate_real
 from ..model.model import describe
 from ..model.potentials import frequency_of, walls_of
-from ..model.stored import functions_in, is_live
+from ..model.stored import functions_in, is_live, require_functions
+from ..model.timed import driven_of
 from ..questions import Questions
 from ..space.grid import Grid, axes_of, box_of, covering
 from ..space.moments import Columns
 from ..space.profile import SCAN, BeyondError, Profile
+from .drive import Drive
 from .samples import with_stored_functions
+from .schedule import Schedule
 from .start import Start, start_of
 from .user_grid import weight_outside
 
@@ -32,7 +36,7 @@ class Problem:
     """What all below the solvers' door sees in place of the `Model`.
 
     Each call makes its own, so each sees the user's functions as they are then. What they give is
-    kept, and `detach` lets go of them. `potential` is the one between the `walls`. Steep
+    kept, and `detach` lets go of them. `detectors` are those at rest. Steep
     `questions` may call for a stricter `accuracy` than the one that is `promised`.
     """
 
@@ -46,9 +50,11 @@ class Problem:
     ) -> None:
         self.model, self.t_max, self.accuracy = model, t_max, accuracy
         self.dimension, self.detectors = model.dimension, model._watching
-        self.walls, self.potential = walls_of(model.potential, self.dimension)
+        self.walls, inner = walls_of(model.potential, self.dimension)
+        self.timed = bool(model._changing)
+        self.renews = self.detectors._resets and not self.timed  # every wait from a site is alike
         self.walled = bool(np.isfinite(self.walls).any())
-        self.inner_omega = frequency_of(self.potential)
+        self.inner_omega = frequency_of(inner)
         self.omega = None if self.walled else self.inner_omega  # if H is quadratic
         self.watched = self.detectors._uniform_rate(self.dimension) != 0
         self._bounds = self.walls  # the potential is asked for nothing beyond these
@@ -74,6 +80,46 @@ class Problem:
     def start(self) -> Start:
         """The initial state, resolved into components that call no function of the user's."""
         return start_of(self.model)
+
+    @cached_property
+    def potential(self) -> Any:
+        """The one between the walls. If it is driven, as it is at the drive's time of reference."""
+        if self.drive is None:
+            return walls_of(self.model.potential, self.dimension)[1]
+        return self.drive.snapshot(self.drive.reference)
+
+    @cached_property
+    def drive(self) -> Drive | None:
+        if (driven := driven_of(self.model.potential)) is None:
+            return None
+        near = self.start.box(4)[0]
+        return Drive(driven, self.t_max, self.strict, self.length, near, self._bounds)
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        if (scheduled := self.model._scheduled) is None:
+            return None
+        require_functions(scheduled)
+        schedule = Schedule(scheduled, self.t_max, self.dimension)
+        schedule.require_between(self.walls, self.detectors)
+        return schedule
+
+    @cached_property
+    def moves(self) -> bool:
+        """Whether the detectors are ever away from their places of rest."""
+        return self.schedule is not None and self.watched and bool(self.schedule.sweep.any())
+
+    def shift(self, t: Array) -> Array | float:
+        """What takes outcomes at rest to those at these times."""
+        return self.schedule.shift(t) if self.schedule and self.moves else 0.0
+
+    def exposure(self, t: float) -> float:
+        """The time that the detectors have been on by t, weighed by their strength."""
+        return self.schedule.exposure(t) if self.schedule else t
+
+    def swept(self, box: Array) -> Array:
+        """The box of the detectors at rest that come into this one."""
+        return self.inside(box - self.schedule.sweep[..., ::-1] if self.schedule else box)
 
     @property
     def separable(self) -> bool:
@@ -125,8 +171,8 @@ class Problem:
         )
 
     def sites(self, box: Array) -> Sites:
-        """The detectors in a box (x or k, axis, low or high)."""
-        box = self.inside(box)
+        """The detectors that come into a box (x or k, axis, low or high)."""
+        box = self.swept(box)
         if not any(functions_in(self.detectors)):
             return self.detectors._sites(box)
         known = box if self._known is None else hull([box, self._known[0]])
@@ -141,7 +187,8 @@ class Problem:
         """No state within the start's flight clicks more often than this."""
         near = self.start.flight(self.omega or 0, self.t_max, 4)
         near += _NEAR * self.widths[:, None, None] * [-1, 1]
-        return self.detectors._highest_rate(self.inside(near))
+        peak = self.schedule.peak if self.schedule else 1
+        return peak * self.detectors._highest_rate(self.swept(near))
 
     def detached(
         self, box: Array, spare: bool, missing: type[Exception] = BeyondError
@@ -150,19 +197,22 @@ class Problem:
 
         A function may read a variable that changes after the call, as in a loop over a parameter.
         """
-        _ = self.start, self.rate
+        _ = self.start, self.rate, self.moves
         tabulated = is_live(self.potential) and self.separable
         wide = box + _NEAR * self.widths[:, None, None] * [-1, 1]
         if spare and tabulated:
             self.profiles[0].widen(*wide[0, 0])
+            if self.drive is not None:
+                self.drive.widen(*wide[0, 0])
         if spare and is_live(self.detectors.gamma):
             with contextlib.suppress(ValueError, TooLargeError):
                 self.sites(wide)
                 self.sites(wide + _SPARE[self.dimension] * np.diff(wide) * [-1, 1])
         twin = copy.copy(self)
-        twin.model = with_stored_functions(self.model, covering(self.inside(box)))
+        twin.model = with_stored_functions(self.model, covering(self.inside(box)), self.t_max)
         twin.detectors, twin._missing = twin.model._watching, missing
         twin.potential = walls_of(twin.model.potential, self.dimension)[1]
+        twin.drive = self.drive and self.drive.detached(missing)
         twin.questions = self.questions.detached(missing)
         if tabulated:
             twin.profiles = [self.profiles[0].detached(missing)]

@@ -14,6 +14,7 @@ import scipy.fft
 from .._types import Array
 from ..model.states import Pure
 from ..space.basis import STRIP, Basis, Waves
+from ..space.driving import DrivingOfLevels, on_panels
 from ..space.elements import Elements, Survey
 from ..space.grid import Axis, squared
 from ..space.overlaps import packet
@@ -21,6 +22,7 @@ from ..space.product import Space
 from ..space.profile import Pieces, pole_error
 from .operators import Operators, require_operators
 from .problem import Problem
+from .timed import Timed
 
 RATIO = 1.22  # of one step: the work rises by half, and a Gaussian tail falls a thousandfold
 MOST_LEVELS = 2000  # along one axis: H_eff then takes a minute to diagonalise
@@ -185,11 +187,19 @@ class Regions:
         box = space.box + _HEARING * (1 if problem.detectors._resets else 1.3) * problem.widths[
             :, None, None
         ] * [-1, 1]
-        places = problem.detectors._count(problem.inside(box))
+        places = problem.detectors._count(problem.swept(box))
         require_operators(2 * shape, places, 0, "The model", dense=False)
         sites = problem.sites(box)
-        clicks = max(1, sites.rates.max(initial=0) * problem.t_max)
-        return Operators(problem, space, sites, _UNHEARD * problem.accuracy / clicks)
+        clicks = max(1, sites.rates.max(initial=0) * problem.exposure(problem.t_max))
+        faint = _UNHEARD * problem.accuracy / clicks
+        if not problem.timed:
+            return Operators(problem, space, sites, faint)
+        table = problem.drive and problem.drive.over(*space.box[0, 0])
+        if not table or not table.snapshots:
+            return Timed(problem, space, sites, faint, box, None, None)
+        x, weights, values = on_panels(space.bases[0], [table.reference, *table.snapshots])
+        driving = DrivingOfLevels(space, x, weights, table.terms.shapes(values[1:] - values[0]))
+        return Timed(problem, space, sites, faint, box, driving, table.terms.course)
 
     def fits(self, region: Array) -> bool:
         return self.flat or self.shape(region).max() <= MOST_LEVELS
@@ -198,8 +208,9 @@ class Regions:
         """Whether the potential has a jump or a kink there."""
         if self.flat or self.problem.inner_omega is not None:
             return False
-        well = self.well(region, 0)
-        return well.pieces.narrowest(well.ends) < self.problem.length / 10
+        well, drive = self.well(region, 0), self.problem.drive
+        every = [well.pieces, *(drive.over(*well.ends).snapshots if drive else [])]
+        return min(pieces.narrowest(well.ends) for pieces in every) < self.problem.length / 10
 
     def raised(self, region: Array, steps: Array) -> Array:
         """An edge in x that moves at all moves by a fair part of the whole length."""
@@ -224,7 +235,7 @@ class Regions:
         return (heights > top) * heights / top
 
     def unreached_packets(self, x: Array, region: Array) -> Array:
-        """That weight, for a detector's packet at each position."""
+        """That weight, and the plain one, for a detector's packet at each position."""
         columns, index = np.unique(x, return_inverse=True)
         sigma = self.problem.widths[0]
         points, weights, heights = self._heights(
@@ -233,7 +244,8 @@ class Regions:
         densities = squared(
             packet(np.minimum(np.abs(points - columns[:, None]), 12 * sigma), 0, 0, sigma)
         )
-        return (densities @ (weights * self._unreached(heights, region)))[index]
+        unreached = self._unreached(heights, region)
+        return ((weights * [unreached, unreached > 0]) @ densities.T)[:, index]
 
     def reaching(
         self, states: list[Pure], shares: Array, region: Array, tolerance: float

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._types import Array
-from ..model.states import Pure
+from ..model.states import Pure, packets_at
 from ..space.grid import Grid
 from .operators import Operators
 from .problem import Problem
@@ -80,11 +80,16 @@ class Spaces:
         require(self.operators(self.home))
         return self.home, self.operators(self.home).density_matrix()[0]
 
-    def clicked(self, place: Place, psi: Array, flat: int) -> tuple[Place, Array]:
+    def landing(self, outcome: Array) -> tuple[Place, Array]:
+        """A place for a detector's packet, wherever that stands, and the packet there."""
+        return self.hold(packets_at(outcome[None], self.problem.detectors.sigma)[0])
+
+    def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
         """Where a click leaves the state."""
-        return place, self.operators(place).channels.collapse(psi, flat)
+        return place, self.operators(place).channels_at(t).collapse(psi, flat)
 
     def outcomes(self, place: Place, flat: Array) -> Array:
+        """Of the detectors at rest."""
         outcomes = self.operators(place).sites.outcomes(flat)
         outcomes[:, 0] += place.shift
         return self.problem.detectors._snapped(outcomes) if place.shift.any() else outcomes
@@ -98,9 +103,9 @@ class Spaces:
         own = outcome - place.shift * (np.arange(len(outcome)) == 0)[:, None]
         return int(self.operators(place).sites.find(own[None], 1e-7 * self.problem.length)[0])
 
-    def measure(self, place: Place, psi: Array, rates: Any = None) -> Array:
+    def measure(self, place: Place, psi: Array, rates: Any = None, t: Any = None) -> Array:
         """Rows for states psi[n, ...]. Their edge columns are judged when the run is over."""
-        return self.operators(place).measure(psi, rates)
+        return self.operators(place).measure(psi, rates, t=t)
 
     def show(self, place: Place, psi: Array, grid: Grid) -> Array:
         """States psi[..., x(, y)] as amplitudes on the grid."""

@@ -165,6 +165,11 @@ def _after_click(model: Model, parts: list[tuple[float, Pure]], walls: Array) ->
             "initial must be able to make a first click, but no detector with gamma above 0 "
             "overlaps the state in AfterFirstClick"
         )
+    if model._scheduled and not model._scheduled._strengths(np.zeros(1))[0]:
+        raise ValueError(
+            "strength must be above 0 at t=0 for AfterFirstClick, got 0; switch the detectors on "
+            "then, or start in the state itself"
+        )
     kept = model.initial._keeps(outcomes)
     if rates[kept].sum() < _RAREST_SELECTION * rates.sum():
         raise ValueError(
@@ -197,11 +202,14 @@ def _after_click(model: Model, parts: list[tuple[float, Pure]], walls: Array) ->
 def _first_rates(model: Model, state: Pure, walls: Array) -> tuple[Array, Array]:
     """The outcomes of the detectors that can click on a state, and their rates."""
     room = model._watching._widths[:, None, None] * [-1, 1]
-    box = state._box(7) + 5 * room
+    box, shift = state._box(7) + 5 * room, np.zeros((1 + model._watching._resets, model.dimension))
     wide = box + 6 * room
     if np.isfinite(walls).any():
         wide[1] = np.abs(wide[1]).max(axis=1, keepdims=True) * [-1.5, 1.5]
     axes = [walled(axis, own) for axis, own in zip(axes_of(covering(wide)), walls)]
+    if model._scheduled:
+        shift = model._scheduled._shifts(np.zeros(1), model.dimension)[0]
+        box[: len(shift)] -= shift[..., None]
     box[0] = np.clip(
         box[0], *(walls + 1e-7 * model._watching.sigma * np.array([1, -1])).T[..., None]
     )
@@ -211,7 +219,7 @@ def _first_rates(model: Model, state: Pure, walls: Array) -> tuple[Array, Array]
         f"The first click among {places.prod():.3g} detectors",
         "Widen the spacing.",
     )
-    sites = model._watching._sites(box)
+    sites = model._watching._sites(box).moved(shift)
     psi = state._amplitude([a.x for a in axes])
     space = Space([free_basis(axis, own) for axis, own in zip(axes, walls)])
     psi = space.enter(psi / np.linalg.norm(psi))

@@ -1,7 +1,7 @@
 """A model as ordinary QuTiP objects."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,26 +10,38 @@ from scipy import sparse
 from .._display import Table, Tabular
 from .._qutip import as_qobjs
 from .._types import Array
+from ..channels.collapse import Channels
 from ..channels.outcomes import public_outcomes
 from ..model import Model
 from ..space.grid import Grid
 from ..space.levels import free_basis
 from ..space.product import Space
-from .observables import observable
+from .edges import inner_box
+from .observables import in_time, observable, setting
 from .problem import Problem
+from .timed import Timed
 from .truncation import PASS_A_GRID, Truncation
 
 if TYPE_CHECKING:
-    from qutip import Qobj
+    from qutip import Qobj, QobjEvo
 
 _SUPPORT = 19  # widths, over which a packet is kept in a sparse matrix
+
+
+def _collapse(channels: Channels, flat: int, factor: float = 1) -> "Qobj":
+    return as_qobjs([factor * sparse.csr_matrix(channels.matrix(flat))], channels.space.points)[0]
+
+
+def _moving(timed: Timed, flat: int, t: float) -> "Qobj":
+    return _collapse(timed.channels_at(t), flat, math.sqrt(timed.strength(t)))
 
 
 class System(Tabular):
     r"""A model as ordinary `Qobj`s, which plain `qutip.mesolve` and `qutip.mcsolve` accept.
 
     `Model.build` makes it. The basis is the grid's positions: a ket holds $\psi(x)\sqrt{dx}$.
-    The operators are made on first use.
+    The operators are made on first use. For a `Driven` or `Scheduled` model, `H`, `c_ops` and the
+    energy are `QobjEvo`s, which hold their last values beyond `t_max`.
 
     Attributes:
         model: The model.
@@ -45,12 +57,12 @@ class System(Tabular):
         return Truncation(Problem(self.model, self.t_max, grid=self.grid), self.grid)
 
     @cached_property
-    def H(self) -> "Qobj":
+    def H(self) -> "Qobj | QobjEvo":
         """The Hamiltonian."""
         return observable("energy", self._truncation)
 
     @cached_property
-    def c_ops(self) -> list["Qobj"]:
+    def c_ops(self) -> "list[Qobj] | list[QobjEvo]":
         """The collapse operators of the detectors on the grid, leaving out those of rate 0."""
         truncation = self._truncation
         detectors = truncation.problem.detectors
@@ -63,13 +75,21 @@ class System(Tabular):
             "qmonitor's own solvers do not need the list. " + PASS_A_GRID,
         )
         bases = [free_basis(*pair) for pair in zip(truncation.axes, truncation.problem.walls)]
-        channels = detectors._channels(Space(bases), truncation.sites)
-        matrices = (sparse.csr_matrix(channels.matrix(i)) for i in channels.sites.active)
-        return as_qobjs(matrices, truncation.shape)
+        problem, space, active = truncation.problem, Space(bases), truncation.sites.active
+        if not problem.timed:
+            channels = detectors._channels(space, truncation.sites)
+            return [_collapse(channels, i) for i in active]
+        timed = Timed(
+            problem, space, truncation.sites, 0, inner_box(problem, self.grid), None, None
+        )
+        if problem.moves:
+            return [in_time(partial(_moving, timed, i)) for i in active]
+        root = partial(setting, timed.stretches, 0, True)
+        return [in_time([_collapse(timed.channels, i), root]) for i in active]
 
     @cached_property
     def sites(self) -> Array:
-        """The place of each collapse operator's detector: (x, k), or x alone for filters."""
+        """The place of each collapse operator's detector, at rest: (x, k), or x for filters."""
         sites = self._truncation.sites
         return public_outcomes(sites.outcomes(sites.active))
 
@@ -89,7 +109,7 @@ class System(Tabular):
         return as_qobjs([state], truncation.shape)[0]
 
     @cached_property
-    def observables(self) -> dict[str, "Qobj"]:
+    def observables(self) -> dict[str, "Qobj | QobjEvo"]:
         """The operators behind a result's `mean`, by the same names."""
         columns = self._truncation.problem.columns
         return {

@@ -1,5 +1,6 @@
 """What every set of collapse operators does, and the master equation's terms that follow."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,16 @@ class Channels:
     def heard(self, faint: float) -> "Channels":
         """Without the detectors of which the space holds less than `faint`."""
         return self
+
+    def brief(self) -> "Channels":
+        """The same, for a single use: nothing is prepared that would pay only over many."""
+        return self
+
+    @cached_property
+    def loss_matrix(self) -> Array:
+        size = self.space.size
+        unit = np.eye(size, dtype=complex).reshape(size, *self.space.shape)
+        return self.loss(unit).reshape(size, size).T
 
     def loss(self, psi: Array) -> Array:
         """ΣC†C ψ."""

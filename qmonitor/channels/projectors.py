@@ -52,6 +52,11 @@ class Projectors(Channels):
         fewer.packets = [np.ascontiguousarray(a[:, mask]) for a, mask in zip(self.packets, kept)]
         return fewer
 
+    def brief(self) -> "Projectors":
+        if self.rates.ndim == 1:
+            self._losses = None
+        return self
+
     @cached_property
     def _factors(self) -> list[Array] | None:
         """Rates for each axis whose outer product is `rates`, if there are such."""

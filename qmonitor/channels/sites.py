@@ -40,6 +40,19 @@ class Sites:
             return Sites(places, np.broadcast_to(rate, [len(own) for own in places]))
         return Sites(places, self.rates[np.ix_(*kept)])
 
+    def moved(self, shift: Array) -> "Sites":
+        """By a shift that is laid out like an outcome."""
+        return Sites([own + d for own, d in zip(self.places, shift.T)], self.rates)
+
+    def confined(self, box: Array) -> "Sites":
+        """Those beyond a box are silenced, and put on its edge."""
+        places, rates = [], self.rates
+        for n, own in enumerate(self.places):
+            places.append(own.clip(*box[: own.shape[1], n].T))
+            if (beyond := (places[-1] != own).any(axis=1)).any():
+                rates = rates * ~beyond.reshape(-1, *[1] * (rates.ndim - 1 - n))
+        return Sites(places, rates)
+
     def within(self, box: Array) -> "Sites":
         ends = (box[: own.shape[1], n] for n, own in enumerate(self.places))
         return self.only(

@@ -20,12 +20,13 @@ from .later import Again, entropy_of, purity_of
 
 Advance = Callable[[Operators, Array, Array, Callable[[float, Array], None], Progress], Any]
 """(operators, ρ at times[0], times, watch, tick). It hands ρ to `watch` at each later time, and
-the time to `tick` at each derivative."""
+the time to `tick` at each derivative. The times lie in one stretch."""
 
 _PATIENCE = 6e12  # operations, some three minutes' worth, that a rare tail in energy may cost
 _BUDGET = 2.0  # times the tolerance of one edge, for all the clicks that leave the space
 _SAVED = 0.3  # of the budget, that is spread evenly over the run
 _HASTE = 4.0  # the rest may be spent this much sooner, since a collision is brief
+_LEAST_STEP = 1e-4  # of the run: a shorter one gets this much budget, which covers its rounding
 _SHOWN = 128  # points: states are shown on no fewer
 _KEPT = 3e8  # bytes of density matrices that wait for the grid; with more, the run is repeated
 
@@ -68,24 +69,24 @@ class Run:
         """What the last call of `advance` returns."""
         self.place, self.rho = self.spaces.hold_start(self._require)
         self.t, self.error, watched = 0.0, self.place.error, self.job.watched
-        self._trace = 1.0
+        self._began, self._calls, self._trace = 0.0, 0, 1.0
         self._watch(0.0, self.rho)
         while True:
-            operators, times = (
-                self.spaces.operators(self.spaces.visit(self.place)),
-                watched[watched > self.t],
-            )
+            operators = self.spaces.operators(self.spaces.visit(self.place))
+            stop = min(operators.stretch(self.t).stop, self.job.t_max)
+            times = np.union1d(watched[(watched > self.t) & (watched < stop)], stop)
             if self.spaces.grows:
                 times = _with_checks(self.t, times, operators.interval)
-            self._began, self._calls, self._trace = self.t, 0, 1.0
+                times = np.union1d(times, operators.alerts(self.t, stop))
+            self._trace, times = 1.0, np.r_[self.t, times[times > self.t]]
             try:
-                return self.advance(
-                    operators, self.rho, np.r_[self.t, times], self._watch, self._tick
-                )
+                answer = self.advance(operators, self.rho, times, self._watch, self._tick)
+                if stop == self.job.t_max:
+                    return answer
             except _Pressed as pressed:
-                larger = pressed.args[0]
-            rho = transformed(self.spaces.carrying(self.place, larger), self.rho)
-            self.place, self.rho = larger, rho / rho.trace().real
+                rho = transformed(self.spaces.carrying(self.place, pressed.args[0]), self.rho)
+                self.place, self.rho = pressed.args[0], rho / rho.trace().real
+                self._began, self._calls = self.t, 0
 
     def _tick(self, t: float) -> None:
         self._calls += 1
@@ -94,13 +95,17 @@ class Run:
     def _watch(self, t: float, rho: Array) -> None:
         job, operators, trace = self.job, self.spaces.operators(self.place), rho.trace().real
         rho = rho / trace
-        rates = operators.channels.mixed_rates(rho)
+        rates = operators.channels_at(t).mixed_rates(rho)
         row = operators.space.measure_mixed(rho, job.problem.start.origin)
-        row[job.columns.rate] = rates.sum()
+        energy = job.columns.others["energy"]
+        energies = row[energy], row[energy] + operators.mixed_driven_energy(rho, t)
         if self.spaces.grows:
             if t:
+                row[energy] = min(energies, key=abs)  # the stricter
                 self._judge(t, rho, row, rates, max(1 - trace / self._trace, 0))
             row[job.columns.edges] = self.error
+        rates = rates * operators.strength(t)
+        row[energy], row[job.columns.rate] = energies[1], rates.sum()
         self.t, self.rho, self._trace = t, rho, trace
         if t == job.watched[len(self.rows)]:
             self.rows.append(np.r_[row, operators.answers.mixed(rho)] if job.columns.e_ops else row)
@@ -110,24 +115,33 @@ class Run:
 
     def _judge(self, t: float, rho: Array, row: Array, rates: Array, lost: float) -> None:
         """Raise `_Pressed` if the space must grow, and can."""
-        spaces, place, regions, t_max = self.spaces, self.place, self.spaces.regions, self.job.t_max
-        edges = spaces.derived(place, "pressure", partial(Pressure, regions, place.region))
+        spaces, place, regions = self.spaces, self.place, self.spaces.regions
+        problem, operators, last = self.job.problem, spaces.operators(place), np.nextafter(t, 0)
+        if problem.moves:
+            edges = Pressure(regions, place.region, operators, last)
+            rates = operators.channels_at(last).mixed_rates(rho)
+        else:
+            edges = spaces.derived(place, "pressure", partial(Pressure, regions, place.region))
         harm, spilled = edges.harm(row), edges.by_clicks(rates)
         # What a lost click adds to a variance stays, and counts for less as that variance grows.
         added = lost * spilled * edges.lengths**2
         before, now = ((v * harm / edges.lengths**2) for v in (self._spent, added))
         left = max(1 - _SAVED - before.sum() / spaces.tolerance / _BUDGET, 0)
-        share = _SAVED * (t - self.t) / t_max + left * min(
-            _HASTE * (t - self.t) / (t_max - self.t), 1
+        used, passed, whole = map(problem.exposure, (self.t, t, self.job.t_max))
+        step = max(passed - used, _LEAST_STEP * whole) or 1
+        share = _SAVED * step / (whole or 1) + left * min(
+            _HASTE * step / max(whole - used, step), 1
         )
-        strips = np.maximum(harm * edges.in_strips(row), edges.echoes(rho))
+        beyond = edges.in_strips(row)
+        beyond[1, 0, 1] += operators.mixed_leak(rho, last)
+        strips = np.maximum(harm * beyond, edges.echoes(rho))
         pressure = np.maximum(strips, now / (_BUDGET * share))
         error = max(strips.max(), (before + now).sum())
         while (wanted := pressure * ~self._capped).max() > spaces.tolerance:
             rising = not regions.flat and wanted[1].max() > spaces.tolerance / 3
             # The clicks that are lost may land higher than any space reaches.
             landing = place.region.copy()
-            landing[1, :, 1] += int(np.log(max(spilled[1].sum(), 1)) / np.log(RATIO))
+            landing[1, :, 1] += int(np.log(edges.overshoot(rates)) / np.log(RATIO))
             larger = (
                 spaces.above(place, wanted, spaces.tolerance)
                 if regions.fits(landing) or not rising
@@ -211,7 +225,7 @@ def grown_ensemble(
 ) -> tuple[Ensemble, Any]:
     """The ensemble, shown on the job's grid; and what the last call of `advance` returns."""
     known = job.grid is not None
-    for slope in (job.problem.omega != 0, False):
+    for slope in (job.problem.omega != 0 and job.problem.drive is None, False):
         with contextlib.suppress(NoSlopeError):
             run = Run(job, advance, copies, progress, slope)
             answer, rows = run.solve(), np.array(run.rows)
@@ -225,7 +239,8 @@ def grown_ensemble(
             places[id(own)] = sites.find(own.outcomes(own.active), 1e-9 * job.problem.length)
         found = places[id(own)]
         row[sites.active.searchsorted(found[found >= 0])] = values[found >= 0]
-    readout = sites.outcomes(sites.active), rates
+    readout: Any = sites.outcomes(sites.active), rates
+    readout += (job.problem.shift(job.times),) if job.problem.moves else ()
     again = Again(partial(_quietly, advance, copies), job)
     parts: dict[str, Any] = {
         name: partial(again.part, name) for name in ("density", "momentum_density", "entropy")

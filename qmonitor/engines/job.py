@@ -24,6 +24,7 @@ from ..space.profile import BeyondError, NotSentError
 
 View = Literal["density", "momentum_density", "states"]  # of an ensemble, on the grid
 Progress = Callable[[float], None]  # told the fraction that is done
+_ALERTS = 1000  # times at which a grid's edges are watched for a drive's sake
 
 
 def quiet(done: float) -> None:
@@ -58,7 +59,12 @@ class Job:
     @cached_property
     def watched(self) -> Array:
         """The times at which moments are taken."""
-        return watch_times(self.shown, self.times) if self.on_grid else self.times
+        if not self.on_grid:
+            return self.times
+        alerts = self.truncation.operators().alerts(0, self.t_max) if self.problem.drive else []
+        return np.union1d(
+            watch_times(self.shown, self.times), alerts[:: len(alerts) // _ALERTS + 1]
+        )
 
     @cached_property
     def reported(self) -> Array:

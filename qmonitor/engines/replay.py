@@ -45,22 +45,24 @@ class Replay:
         return spaces
 
     def _orbits(self, component: int, t: Array, outcomes: Array, times: Array) -> Iterator[Any]:
-        """For each wait that covers some of the times: its start, those, and how long it lasted."""
+        """For each wait that covers some of the times: its state, those, and when it began."""
         problem, spaces, begins = self.job.problem, self._spaces, np.append(0, t)
         firsts = np.append(times.searchsorted(begins), len(times))
         state: Any = problem.start.states[component]
+        at_rest = outcomes - problem.shift(t)
         for n, begin in enumerate(begins):
             part = slice(firsts[n], firsts[n + 1])
             if n and not problem.detectors._resets:  # a filter keeps something of what was before
-                orbit = Orbit(spaces, state)
+                orbit = Orbit(spaces, state, begin=begins[n - 1])
                 before = orbit(np.array([begin - begins[n - 1]]))[0]
-                state = spaces.clicked(
-                    orbit.place, before, spaces.find(orbit.place, outcomes[n - 1])
-                )
+                flat = spaces.find(orbit.place, at_rest[n - 1])
+                state = spaces.clicked(orbit.place, before, flat, begin)
+            elif n and part.stop > part.start and problem.timed:
+                state = spaces.landing(outcomes[n - 1])
             elif n and part.stop > part.start:
                 state = packets_at(outcomes[n - 1 : n], problem.detectors.sigma)[0]
             if part.stop > part.start:
-                yield state, part, times[part] - begin
+                yield state, part, begin
 
     def _follow(
         self, component: int, t: Array, outcomes: Array, times: Array, shown: bool = True
@@ -68,14 +70,15 @@ class Replay:
         """The rows, and the kets on the grid."""
         job, rows = self.job, np.empty((len(times), self.job.columns.width))
         kets = np.empty((len(times), *job.shape) if shown else 0, complex)
-        for state, part, waits in self._orbits(component, t, outcomes, times):
+        for state, part, begin in self._orbits(component, t, outcomes, times):
+            waits = times[part] - begin
             if self._closed_form:
                 kets[part] = _normalised(self._closed_form.orbit(state)(waits))
                 rows[part] = self._closed_form.measure(kets[part])
                 continue
-            orbit = Orbit(self._spaces, state)
+            orbit = Orbit(self._spaces, state, begin=begin)
             psi = _normalised(orbit(waits))
-            rows[part] = self._spaces.measure(orbit.place, psi)
+            rows[part] = self._spaces.measure(orbit.place, psi, t=times[part])
             if shown:
                 kets[part] = self._spaces.show(orbit.place, psi, job.grid)
         return rows, kets
@@ -101,7 +104,7 @@ class Replay:
     def mixture(self, record: Record, view: View) -> Array:
         """A view of the sample."""
         job, count = self.job, len(self.job.times)
-        if job.problem.detectors._resets:
+        if job.problem.renews:
             return renewal.mixture_of(job, record, view)
         parts = (
             (kets[part], mixtures.one_hot(part, count, np.ones(len(part))))

@@ -7,6 +7,7 @@ from .lattices import Cutoff, Filters, Lattice
 from .model import Model
 from .potentials import Box, Harmonic
 from .states import SIGMA, Gaussian, Vortex
+from .timed import Driven, Scheduled
 from .wavefunction import Wavefunction
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Box",
     "Cutoff",
     "Detectors",
+    "Driven",
     "Eigenstate",
     "Filters",
     "Gaussian",
@@ -22,6 +24,7 @@ __all__ = [
     "Lattice",
     "Mixture",
     "Model",
+    "Scheduled",
     "Superposition",
     "Thermal",
     "Vortex",

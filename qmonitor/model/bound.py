@@ -16,6 +16,7 @@ from .combined import Mixture
 from .potentials import Box, check_potential
 from .states import Blob, Mixed, Pure
 from .stored import functions_in
+from .timed import driven_of
 from .wavefunction import TAIL, TAIL_WIDTHS, holding, tabulated
 from .wells import MOST, Well
 
@@ -83,6 +84,10 @@ def _check_binding(potential: Any) -> None:
     kinds = "one that binds: Harmonic(omega), a Box or a function of x"
     check.instance("potential", potential, Callable, kinds)
     check_potential(potential, kinds)
+    if driven_of(potential):
+        raise TypeError(
+            f"potential must be {kinds}, got a Driven; give it at one time, as lambda x: V(x, 0)"
+        )
     if isinstance(potential, Box) and np.ndim(potential.x_range) > 1:
         raise ValueError("potential must be in one dimension here, got a 2D Box")
 

@@ -1,7 +1,7 @@
 """The model: detectors, an initial state and a potential."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .lattices import Lattice
 from .potentials import Box, Harmonic, check_potential, walls_of
 from .states import SIGMA, State
 from .stored import StoredFunction, functions_in, is_part
+from .timed import Scheduled, driven_of, require_no_time
 
 if TYPE_CHECKING:
     from ..builder import Grid, System
@@ -30,20 +31,23 @@ class Model:
     A model is frozen; `dataclasses.replace` gives a variant.
 
     Args:
-        detectors: A `Lattice`, `Detectors` or `Filters`; or None, for the unwatched control.
+        detectors: A `Lattice`, `Detectors` or `Filters`, which may be `Scheduled`; or None, for
+            the unwatched control.
         initial: The state at t = 0. It sets the dimension.
-        potential: None, `Harmonic`, a `Box`, or a real function of x (of x and y in the plane).
+        potential: None, `Harmonic`, a `Box`, `Driven`, or a real function of x (of x and y in the
+            plane).
     """
 
-    detectors: DetectorSet | None
+    detectors: DetectorSet | Scheduled | None
     initial: State
     potential: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        kinds = "a Lattice, Detectors, Filters or None"
-        check.instance("detectors", self.detectors, DetectorSet | None, kinds)
+        kinds = "a Lattice, Detectors, Filters, Scheduled or None"
+        check.instance("detectors", self.detectors, DetectorSet | Scheduled | None, kinds)
         check.instance("initial", self.initial, State, "a state such as Gaussian(x=0, k=5)")
         check_potential(self.potential, "None, Harmonic(omega), a Box or a function of position")
+        require_no_time(self.potential, self.dimension)
         own = self._watching._dimension
         if own not in (None, self.dimension):
             raise ValueError(
@@ -59,8 +63,19 @@ class Model:
 
     @property
     def _watching(self) -> DetectorSet:
-        """The detectors; for none, a set that never clicks."""
+        """The detectors, at rest; for none, a set that never clicks."""
+        if isinstance(self.detectors, Scheduled):
+            return self.detectors.detectors
         return self.detectors or Lattice(1, 0)
+
+    @property
+    def _scheduled(self) -> Scheduled | None:
+        return self.detectors if isinstance(self.detectors, Scheduled) else None
+
+    @property
+    def _changing(self) -> str:
+        """The name of what changes with time, if anything does."""
+        return "Driven" if driven_of(self.potential) else "Scheduled" if self._scheduled else ""
 
     def _require_inside(self) -> None:
         if isinstance(self.potential, Box) and np.ndim(self.potential.x_range) > self.dimension:
@@ -86,8 +101,8 @@ class Model:
     def _require_room(self, length: float) -> None:
         """The mirror images of a packet that is wider than its box cancel to rounding noise."""
         widths = {"initial": max(state._width for _, state in self.initial._components())}
-        if self.detectors is not None and self.detectors._resets:
-            widths["detectors"] = self.detectors.sigma
+        if self.detectors is not None and self._watching._resets:
+            widths["detectors"] = self._watching.sigma
         for name, width in widths.items():
             if width > length:
                 raise ValueError(
@@ -126,7 +141,7 @@ def parameters(model: Model) -> dict[str, float]:
     """The numbers in a model that a fit can vary."""
     inner = walls_of(model.potential, model.dimension)[1]
     trap = {"omega": inner.omega} if isinstance(inner, Harmonic) else {}
-    return ({} if model.detectors is None else model.detectors._parameters()) | trap
+    return ({} if model.detectors is None else model._watching._parameters()) | trap
 
 
 def with_parameters(model: Model, values: dict[str, float]) -> Model:
@@ -134,7 +149,10 @@ def with_parameters(model: Model, values: dict[str, float]) -> Model:
     if "omega" in values:
         trap = Harmonic(values["omega"])
         potential = Box(potential.x_range, trap) if isinstance(potential, Box) else trap
-    return Model(model._watching._with(values), model.initial, potential)
+    detectors = model._watching._with(values)
+    if model._scheduled:
+        detectors = replace(model._scheduled, detectors=detectors)
+    return Model(detectors, model.initial, potential)
 
 
 def describe(part: Any) -> str:
@@ -149,7 +167,7 @@ def describe(part: Any) -> str:
         shown = [
             f"{name}={describe(value)}"
             for name, value in values.items()
-            if value is not None and (name, value) != ("sigma", SIGMA)
+            if value is not None and (name, value) not in [("sigma", SIGMA), ("breaks", ())]
         ]
         return f"{type(part).__name__}({', '.join(shown)})"
     return f"function {function_name(part)}" if callable(part) else str(part)

@@ -37,7 +37,8 @@ class Box:
 
     Args:
         x_range: (low, high), or one pair for each axis. An end may be infinite.
-        potential: None, `Harmonic`, or a real function of position, which is called only inside.
+        potential: None, `Harmonic`, `Driven`, or a real function of position. It is called only
+            inside.
     """
 
     x_range: Ranges
@@ -53,8 +54,9 @@ class Box:
             raise TypeError("potential must not be a second Box; give one with the inner walls")
 
     def __call__(self, *position: Any) -> Any:
-        """The potential, which is infinite on and beyond the walls."""
-        walls = np.broadcast_to(self.x_range, (len(position), 2))
+        """The potential, which is infinite on and beyond the walls. Any time comes last."""
+        dimension = len(position) - getattr(self.potential, "_takes_time", False)
+        walls = np.broadcast_to(self.x_range, (dimension, 2))
         points = np.array(np.broadcast_arrays(*position), float)
         inside = np.all([(x > a) & (x < b) for x, (a, b) in zip(points, walls)], axis=0)
         values = np.where(inside, 0.0, np.inf)

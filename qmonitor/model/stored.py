@@ -17,7 +17,7 @@ from .functions import evaluate
 class StoredFunction:
     """It cannot be called. It equals any function that gives the same values."""
 
-    role: str  # the argument that it was: potential, gamma, psi or where
+    role: str  # the argument that it was: potential, gamma, psi, where, strength or shift
     name: str
     arguments: tuple[Any, ...]
     values: Array
@@ -47,7 +47,9 @@ class StoredFunction:
             if not len(own) and len(self.values) + len(other.values):
                 return False
         else:
-            mine, values = self.values, sampled(other, self.arguments)
+            mine, values = self.values, sampled(other, self.arguments, self.role)
+        if mine.shape != values.shape:
+            return False
         floor = 1e-14 * np.nanmax(np.abs(self.values), initial=0)
         return bool(np.allclose(values, mine, rtol=1e-11, atol=floor, equal_nan=True))
 
@@ -63,8 +65,10 @@ def _shared(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[list[int], li
     return own, [places[points[0][i].tobytes()] for i in own]
 
 
-def sampled(function: Callable[..., Any], arguments: tuple[Array | None, ...]) -> Array:
+def sampled(function: Callable[..., Any], arguments: tuple[Any, ...], role: str = "") -> Array:
     """The function's values, and NaN wherever it has none."""
+    if role in ("strength", "shift"):
+        return _sampled_in_time(function, arguments[0])
     with contextlib.suppress(Exception):
         return evaluate("function", function, *arguments)
     count = next(a for a in arguments if a is not None).shape[-1]
@@ -73,6 +77,19 @@ def sampled(function: Callable[..., Any], arguments: tuple[Array | None, ...]) -
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             values[i] = function(*(a if a is None else a[..., i] for a in arguments))
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def _sampled_in_time(function: Callable[[float], Any], times: Array) -> Array:
+    """(time, entry)."""
+    with np.errstate(all="ignore"):
+        with contextlib.suppress(Exception):
+            return np.array(list(map(function, times.tolist())), float).reshape(len(times), -1)
+        values = np.full((len(times), 4), np.nan)
+        for row, t in zip(values, times.tolist()):
+            with contextlib.suppress(Exception):
+                value = np.ravel(function(t))
+                row[: len(value)] = value
+    return values
 
 
 def is_part(value: Any) -> bool:

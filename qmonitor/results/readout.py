@@ -29,10 +29,14 @@ class Readout(Frozen):
     times: Array
     _outcomes: Array
     site_rate: Array
+    _shifts: Array | None = None  # (time, x or k, axis), of detectors that move
 
     @property
     def sites(self) -> Array:
-        """The detectors' outcomes: rows (x, k), or x alone for filters."""
+        """The detectors' outcomes: rows (x, k), or x alone for filters.
+
+        In an exact readout these are the places of rest. `mean` follows detectors that move.
+        """
         return public_outcomes(self._outcomes)
 
     @cached_property
@@ -58,7 +62,8 @@ class Readout(Frozen):
         total = np.where(self.rate > _SILENT * self.rate.max(), self.rate, np.nan)[:, None]
         first, second = (self.site_rate @ (outcomes - center) ** n / total for n in (1, 2))
         spread = np.sqrt(np.maximum(second - first**2, 0))
-        return Named(dict(zip(names, (first + center).T))), Named(dict(zip(names, spread.T)))
+        mean = first + center + (0 if self._shifts is None else self._shifts.reshape(first.shape))
+        return Named(dict(zip(names, mean.T))), Named(dict(zip(names, spread.T)))
 
     def to_dataframe(self) -> Any:
         """A pandas table with the index `t`, and the columns `mean_x`, `std_x`, …, `rate`."""
@@ -74,6 +79,6 @@ class Readout(Frozen):
 
 
 def readout_from(times: Array, source: Any) -> Readout:
-    """From outcomes and their rates, or from a function that gives them."""
-    outcomes, site_rate = source() if callable(source) else source
-    return Readout(times, outcomes, np.maximum(site_rate, 0))
+    """From outcomes, their rates and any shifts; or from a function that gives them."""
+    outcomes, site_rate, *shifts = source() if callable(source) else source
+    return Readout(times, outcomes, np.maximum(site_rate, 0), *shifts)

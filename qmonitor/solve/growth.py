@@ -59,7 +59,7 @@ def first_grid(problem: Problem) -> Grid:
 def resolving(problem: Problem, grid: Grid) -> Grid:
     """The grid, made finer until it resolves the potential."""
     while problem.inner_omega is None and np.prod(grid.points, dtype=float) < _FINEST:
-        excess = Truncation(problem, grid).sampled.error(problem.length) / problem.accuracy
+        excess = Truncation(problem, grid).roughest.error(problem.length) / problem.accuracy
         if excess < 1:
             break
         box = box_of(grid)
@@ -70,8 +70,8 @@ def resolving(problem: Problem, grid: Grid) -> Grid:
 
 def warn_if_rough(truncation: Truncation) -> None:
     problem = truncation.problem
-    if (error := truncation.sampled.error(problem.length)) > _ROUGH * problem.accuracy:
-        where = ", ".join(f"{x:.4g}" for x in truncation.sampled.worst)
+    if (error := truncation.roughest.error(problem.length)) > _ROUGH * problem.accuracy:
+        where = ", ".join(f"{x:.4g}" for x in truncation.roughest.worst)
         warn(
             f"{truncation.grid} does not resolve the potential near ({where}). If the particle "
             f"gets there, results may be off by {min(error, 1):.0e}; pass more points, or grid=None"

@@ -48,7 +48,7 @@ class Request:
         problem, self.engine = self.problem, check.choice("engine", engine, ENGINES)
         if engine == "auto":
             few = problem.detectors._spacings is None
-            if not problem.detectors._resets:
+            if not problem.renews:
                 tables = False
             elif self.grid is None and renewal.needs_no_space(problem):
                 tables = True
@@ -67,7 +67,7 @@ class Request:
         ways = [f"accuracy={min(100 * self.problem.accuracy, 0.01):g}"] * (
             self.problem.accuracy < 0.01
         )
-        ways += ['engine="auto"'] * (self.engine == "qutip" and self.problem.detectors._resets)
+        ways += ['engine="auto"'] * (self.engine == "qutip" and self.problem.renews)
         return f"{' or '.join(ways)} may be quicker" if ways else ""
 
     def solve(
@@ -105,7 +105,7 @@ class Request:
         except TooLargeError as error:
             if self._si:
                 raise TooLargeError(f"{error} But {self._si}.") from None
-            if self.engine == "renewal" or self.store_states or not self.problem.detectors._resets:
+            if self.engine == "renewal" or self.store_states or not self.problem.renews:
                 raise
             if renewal.needs_no_space(self.problem):
                 hint = 'Or pass engine="renewal", which needs no space here.'

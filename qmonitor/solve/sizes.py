@@ -28,7 +28,7 @@ def clicks_each(job: Job, ntraj: int) -> float:
     def size(clicks: float) -> float:
         return ntraj * (50 + clicks * (_CLICK[job.engine] + 32 * (job.problem.dimension - 1)))
 
-    bound = clicks = job.problem.rate * job.t_max
+    bound = clicks = job.problem.rate * job.problem.exposure(job.t_max)
     many = bound > _MANY and job.engine == "renewal"
     if size(0) < memory_budget() and (many or memory_budget() < size(bound)):
         with contextlib.suppress(TooLargeError, ValueError), one_thread:
@@ -48,7 +48,7 @@ def _expected_clicks(job: Job) -> float:
     else:
         everywhere = np.tile([-np.inf, np.inf], (2, problem.dimension, 1))
         few = problem.detectors._count(problem.inside(everywhere)).prod() <= _FEW
-        quick = few and problem.dimension == 1 and problem.detectors._resets
+        quick = few and problem.dimension == 1 and problem.renews
     if not quick:
         raise TooLargeError
     times = job.t_max * np.linspace(0, 1, 201) ** 2

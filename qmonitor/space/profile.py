@@ -14,10 +14,10 @@ from numpy.polynomial import chebyshev, legendre
 
 from .._types import Array
 
-_DEGREE = 16
-_NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)  # with the ends, so no jump slips by
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_GAUSS, _WEIGHTS = legendre.leggauss(_DEGREE)
+DEGREE = 16
+NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)  # with the ends, so no jump slips by
+FIT = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
+_GAUSS, _WEIGHTS = legendre.leggauss(DEGREE)
 SCAN = 2**17  # points in a shell, which is no wider than the way to it: one in 100,000 and more
 _TOLERANCE = 1e-9  # of a piece's range of values, or of its unit
 _NARROWEST = 2.0**-44  # of a shell: a piece so narrow holds a jump
@@ -43,6 +43,13 @@ def pole_error(pole: float, length: float, name: str = "potential") -> ValueErro
         f"{name} must be finite, but it has a pole near x={near:.5g}; cap or soften it there, or "
         "put a wall of a Box on it"
     )
+
+
+def rounding_of(values: Array) -> float:
+    """Their relative error. A function in single precision is all steps, at its last digit."""
+    single = np.ptp(values) > 0 and np.abs(values).max() < 1e38
+    single = single and np.mean(values == values.astype(np.float32)) == 1
+    return 4e-7 if single and len(np.unique(values)) > max(len(values) / 100, 2) else 1e-13
 
 
 class Pieces(NamedTuple):
@@ -133,10 +140,7 @@ class Profile:
     def _tabulate(self, function: Callable[[Array], Array], low: float, high: float) -> Pieces:
         x = np.linspace(low, high, self.scan)
         scanned = function(x)
-        # A function in single precision is all steps, at the level of its last digit.
-        single = np.ptp(scanned) > 0 and np.abs(scanned).max() < 1e38
-        single = single and np.mean(scanned == scanned.astype(np.float32)) == 1
-        rounding = 4e-7 if single and len(np.unique(scanned)) > max(self.scan / 100, 2) else 1e-13
+        rounding = rounding_of(scanned)
         narrowest = max(_NARROWEST * (high - low), 16 * np.spacing(max(abs(low), abs(high))))
         lows, width, done = np.array([low]), high - low, []
         while len(lows):
@@ -145,9 +149,9 @@ class Profile:
                     f"{self.name} must be finite, and smooth between its jumps, but near "
                     f"{np.median(lows):.6g} it still wavers on a scale of {width:.1g}; smooth it"
                 )
-            nodes = np.clip(lows[:, None] + width * (_NODES + 1) / 2, low, high)
+            nodes = np.clip(lows[:, None] + width * (NODES + 1) / 2, low, high)
             values = function(nodes.ravel()).reshape(nodes.shape)
-            fits, size = values @ _FIT.T, np.abs(values).max(axis=1)
+            fits, size = values @ FIT.T, np.abs(values).max(axis=1)
             slack = _TOLERANCE * (np.ptp(values, axis=1) + self.unit) + rounding * size
             good = np.abs(fits[:, -3:]).max(axis=1) <= slack
             for i in np.flatnonzero(good):
@@ -158,7 +162,7 @@ class Profile:
             poles = lows[:0]
             if width <= narrowest:
                 poles = lows[~good & (size * width > _SINGULAR * self.unit * self.length)]
-                fits[~good] = np.outer(np.median(values[~good], axis=1), np.eye(_DEGREE + 1)[0])
+                fits[~good] = np.outer(np.median(values[~good], axis=1), np.eye(DEGREE + 1)[0])
                 good[:] = True
             done.append((lows[good], fits[good], poles))
             width /= 2

@@ -140,7 +140,7 @@ class Checkpoint:
         grid = self.job.grid if batch.extent is None else covering(batch.extent)
         with hdf5.writing(self._path(span), "batch") as file:
             hdf5.set_text(file, **self._settings)
-            write_part(file, "model", with_stored_functions(self.model, grid))
+            write_part(file, "model", with_stored_functions(self.model, grid, self.job.t_max))
             hdf5.put(file, "times", self.job.times)
             write_names(file, self.job.columns.e_ops)
             hdf5.put(file, "asked", self.job.problem.questions.fingerprints() or None)

@@ -71,7 +71,7 @@ class Reader:
 
     def _function(self, role: str, group: h5py.Group) -> Any:
         arguments = hdf5.get(group, "arguments")
-        points = tuple(arguments.get(str(i)) for i in range(min(hdf5.get(group, "count"), 2)))
+        points = tuple(arguments.get(str(i)) for i in range(min(hdf5.get(group, "count"), 3)))
         stored = StoredFunction(role, hdf5.text(group, "name"), points, hdf5.get(group, "values"))
         for function in self.functions.get(role, []):
             if stored == function:

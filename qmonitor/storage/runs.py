@@ -71,7 +71,8 @@ def write_result(group: h5py.Group, result: Result) -> None:
         for name in ("scatter", "bounds"):
             hdf5.put(group, name, numbered(getattr(result, f"_{name}"), names, "mean_"))
     elif (readout := _if_at_hand(result, "readout")) is not None:
-        hdf5.put(group, "readout", {"labels": readout._outcomes, "site_rate": readout.site_rate})
+        arrays = {"labels": readout._outcomes, "site_rate": readout.site_rate}
+        hdf5.put(group, "readout", arrays | {"shifts": readout._shifts})
 
 
 def _if_at_hand(result: Result, name: str) -> Any:
@@ -138,7 +139,7 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
         return EnsembleResult(
             **fields,
             **late(_LATE, again.part),
-            _readout=Readout(times, stored["labels"], stored["site_rate"])
+            _readout=Readout(times, stored["labels"], stored["site_rate"], stored.get("shifts"))
             if stored
             else partial(readout_from, times, partial(again.part, "readout")),
         )

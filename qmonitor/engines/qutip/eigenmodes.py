@@ -2,10 +2,13 @@
 
 QuTiP's own `diag` method cannot skip the modes that a packet leaves empty, or say when the modes
 are too nearly parallel to trust. This one must prove itself before it is used. If it fails, the
-waits are stepped by QuTiP's Runge–Kutta methods, which give the same clicks more slowly.
+waits are stepped by QuTiP's Runge–Kutta methods, which give the same clicks more slowly. It also
+serves for a `Propagator`, which is to a varying stretch what the modes are to a steady one.
 """
 
 import functools
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,8 +25,7 @@ _CANCELLATION = 1e6  # amplitudes this large still leave a state ten of its sixt
 class Modes:
     """The eigenvectors of −i H_eff, in order of energy, so that a packet fills one stretch."""
 
-    def __init__(self, generator: Array, first_step: float) -> None:
-        self.generator, self.first_step = generator, first_step
+    def __init__(self, generator: Array) -> None:
         exponents, vectors = scipy.linalg.eig(generator)
         order = np.argsort(exponents.imag)
         self.exponents, self.vectors = exponents[order], np.asfortranarray(vectors[:, order])
@@ -40,12 +42,23 @@ class Modes:
             self.filled = self.vectors[:, span], self.exponents[span], weights[span]
         return self._sound
 
-    def waiting(self, options: dict[str, Any]) -> Waiting:
-        """A solver for waits that start in the state last expanded."""
-        options = options | {"method": "eigenmodes", "modes": self}
-        return Waiting(
-            lambda t, psi: self.generator @ psi, len(self.vectors), options, _integrator()
-        )
+    def after(self, wait: float) -> Array:
+        """What has become of the state last expanded."""
+        vectors, exponents, weights = self.filled
+        return vectors @ (weights * np.exp(exponents * wait))
+
+
+class Known(Waiting):
+    """A solver for waits whose states are known: `after` gives them, and must be set first."""
+
+    def __init__(self, size: int, first_step: float, options: dict[str, Any]) -> None:
+        self._known = SimpleNamespace(first_step=first_step, after=None)
+        options = options | {"method": "eigenmodes", "modes": self._known}
+        super().__init__(lambda t, psi: psi, size, options, _integrator())
+
+    def following(self, after: Callable[[float], Array]) -> "Known":
+        self._known.after = after
+        return self
 
 
 @functools.cache
@@ -68,9 +81,7 @@ def _integrator() -> type:
             return self._t, self._state
 
         def integrate(self, t: float, copy: bool = True) -> tuple[float, Any]:
-            vectors, exponents, weights = self._modes.filled
-            self._t = t
-            self._state = column(vectors @ (weights * np.exp(exponents * (t - self._t0))))
+            self._t, self._state = t, column(self._modes.after(t - self._t0))
             return t, self._state
 
         def mcstep(self, t: float, copy: bool = True) -> tuple[float, Any]:
@@ -85,8 +96,9 @@ def _integrator() -> type:
 def proven() -> bool:
     """Whether, with this QuTiP, two levels that decay at the rate 1 click when they should."""
     try:
-        modes = Modes(np.array([[-0.5, 1], [-1, -0.5]], complex), first_step=1)
-        waiting, psi = modes.waiting({"norm_t_tol": 1e-9}), np.array([1, 0], complex)
+        modes = Modes(np.array([[-0.5, 1], [-1, -0.5]], complex))
+        waiting = Known(2, 1, {"norm_t_tol": 1e-9}).following(modes.after)
+        psi = np.array([1, 0], complex)
         modes.expand(psi)
         waiting.start(psi, 0, np.random.default_rng(0))
         waiting.step(100)

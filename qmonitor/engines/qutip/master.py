@@ -29,19 +29,24 @@ def _advance(
     tick: Progress,
 ) -> qutip.Result:
     """In the frame that rotates with H, the step follows the state and not the space."""
-    problem, space, size, start = operators.problem, operators.space, operators.size, times[0]
+    problem, size, start = operators.problem, operators.size, times[0]
+    stretch = operators.stretch(start)
+    space, equations, turn = operators.frame(stretch)
 
     def change(t: float, stacked: Array) -> Array:
         tick(t)
         phases = space.phases(t - start)
-        return operators.channels.lindblad(stacked.reshape(size, size).T, phases).ravel(order="F")
+        return equations(t).lindblad(stacked.reshape(size, size).T, phases).ravel(order="F")
 
     def look(t: float, rotating: Array) -> None:
         if t > start:
-            watch(t, rotated(rotating, space.phases(t - start)))
+            rho = rotated(rotating, space.phases(t - start))
+            watch(t, rho if turn is None else turn @ rho @ turn.conj().T)
 
-    tolerance = _TOLERANCE * problem.strict / max(1, problem.t_max / operators.passage / _SHORT_RUN)
-    options = {"atol": tolerance / size, "rtol": tolerance, "max_step": operators.passage}
+    tolerance = _TOLERANCE * problem.strict / max(1, operators.fewest_steps / _SHORT_RUN)
+    options = {"atol": tolerance / size, "rtol": tolerance}
+    options["max_step"] = operators.longest_step(stretch)
+    rho = rho if turn is None else turn.conj().T @ rho @ turn
     state = as_qobjs([np.asfortranarray(rho)], space.shape)[0]
     return solve_master(change, state, times, look, {"method": "tsit5", **options})
 

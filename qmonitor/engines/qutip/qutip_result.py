@@ -25,11 +25,13 @@ class Observable:
         self.name, self.truncation = name, truncation
 
     @cached_property
-    def operator(self) -> qutip.Qobj:
+    def operator(self) -> Any:
         return observable(self.name, self.truncation)
 
     def __call__(self, t: float, state: qutip.Qobj) -> float:
-        return qutip.expect(self.operator, state)
+        return qutip.expect(
+            self.operator if isinstance(self.operator, qutip.Qobj) else self.operator(t), state
+        )
 
 
 class Question:
@@ -79,7 +81,8 @@ def complete(result: Any, job: Job, states: list[qutip.Qobj] | None, record: Bat
     if states:
         result.states, result.options["store_states"] = list(states), True
     if record is not None:
-        which = sites.active.searchsorted(sites.find(record.outcomes, 1e-9 * job.problem.length))
+        at_rest = record.outcomes - job.problem.shift(record.t)
+        which = sites.active.searchsorted(sites.find(at_rest, 1e-9 * job.problem.length))
         clicks = zip(record.t.tolist(), which.tolist())
         result.collapse = [list(itertools.islice(clicks, n)) for n in np.asarray(record.counts)]
         result.num_c_ops = len(sites.active)

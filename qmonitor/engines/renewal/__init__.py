@@ -20,6 +20,11 @@ _MOST = 50_000  # trajectories in a batch
 
 
 def require_resets(problem: Problem) -> None:
+    if problem.timed:
+        raise ValueError(
+            f'engine must be "qutip" for a {problem.model._changing} model, got "renewal": its '
+            "kernels need a model that is constant in time, so that all waits from a site are alike"
+        )
     if not problem.detectors._resets:
         raise ValueError(
             'engine must be "qutip" for Filters, got "renewal": a filter\'s click does not reset '
@@ -42,7 +47,7 @@ def needs_no_space(problem: Problem) -> bool:
     """Whether the closed form or Bloch's theorem serves. Neither measures `e_ops`."""
     if problem.questions:
         return False
-    return problem.detectors._resets and (ClosedForm.serves(problem) or Bloch.serves(problem))
+    return problem.renews and (ClosedForm.serves(problem) or Bloch.serves(problem))
 
 
 def method_for(job: Job) -> Method:

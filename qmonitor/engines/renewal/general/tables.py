@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._limits import TooLargeError
 from ...._types import Array
-from ....builder.no_click import NoClick, Orbit, Path, common_place, stepping_error
+from ....builder.no_click import NoClick, Orbit, Path, common_place, evolution_in, stepping_error
 from ....builder.spaces import Place
 from ....model.states import Pure, packets_at
 from ....space.grid import box_of, squared
@@ -45,7 +45,7 @@ class General(Kernels):
         self._known: dict[Any, Array] = {}
 
     def _one_space(self) -> NoClick:
-        return self.spaces.derived(self.spaces.home, "no click", NoClick)
+        return evolution_in(self.spaces, self.spaces.home).steady()
 
     def _number(self, outcome: Array) -> int:
         if (key := (outcome + 0.0).tobytes()) not in self._numbers:
@@ -140,9 +140,7 @@ class General(Kernels):
 
     def follow(self, sources: Array, waits: Array, targets: Array) -> tuple[Array, Array, float]:
         operators, states = self.spaces.operators(self.common), self.problem.start.states
-        path = self.spaces.derived(self.common, "no click", NoClick).path(
-            operators.ket(states[sources[0]])
-        )
+        path = evolution_in(self.spaces, self.common).path(operators.ket(states[sources[0]]))
         outcomes = self.outcomes(self.starts[0], sources)
         sites = operators.sites.find(outcomes, 1e-9 * self.problem.length)[targets]
         density, survival = np.zeros(len(waits)), np.zeros(len(waits))

@@ -1,0 +1,53 @@
+"""The peer for models that change with time: plain QuTiP, with `QobjEvo`."""
+
+import time
+
+import numpy as np
+import qutip
+
+# (half the range, points): the fewest points, over ranges in steps of 0.5, that reach 1e-4.
+GRIDS = {"shaken": (7.0, 32), "dragged": (7.0, 32), "strobed": (5.0, 32)}
+
+
+def operators(name: str, half: float, points: int) -> tuple:
+    """H, the collapse operators, the start, the observables, and the solver's options."""
+    x = np.linspace(-half, half, points, endpoint=False) + half / points
+    k = 2 * np.pi * np.fft.fftfreq(points, x[1] - x[0])
+    fourier = np.fft.fft(np.eye(points), norm="ortho")
+    momentum, square = (qutip.Qobj(fourier.conj().T * own @ fourier) for own in (k, k**2))
+
+    def of_x(values: np.ndarray) -> qutip.Qobj:
+        return qutip.qdiags(values, 0)
+
+    def packet(center: float) -> qutip.Qobj:
+        psi = np.exp(-((x - center) ** 2) / 2)
+        return qutip.Qobj(psi / np.linalg.norm(psi))
+
+    def moving(t: float) -> qutip.Qobj:
+        psi = np.exp(-((x - t) ** 2) / 2)
+        return qutip.Qobj(np.outer(psi, psi * (20**0.5 / (psi @ psi))))
+
+    e_ops, trap = [of_x(x), of_x(x**2), momentum, square], square / 2 + of_x(x**2 / 2)
+    if name == "shaken":  # less a number that depends on the time
+        hamiltonian = qutip.QobjEvo([trap, [of_x(-x), lambda t: np.sin(0.8 * t)]])
+        return hamiltonian, [packet(0).proj()], packet(0), e_ops, {}
+    if name == "dragged":
+        return trap, [qutip.QobjEvo(moving)], packet(0), e_ops, {}
+    c_ops = [qutip.QobjEvo([30**0.5 * packet(c).proj(), lambda t: t % 1 < 0.05]) for c in (-2, 2)]
+    wells = square / 2 + of_x((x**2 - 4) ** 2 / 8)
+    return wells, c_ops, packet(-2), e_ops, {"max_step": 0.025}  # or it may miss a pulse
+
+
+def solve(name: str, times: np.ndarray, ntraj: int | None, grid: tuple | None = None) -> dict:
+    began = time.perf_counter()
+    hamiltonian, c_ops, state, e_ops, options = operators(name, *(grid or GRIDS[name]))
+    options |= {"nsteps": 10**6, "progress_bar": ""}
+    if ntraj is None:
+        solver = qutip.MESolver(hamiltonian, c_ops, options=options | {"matrix_form": True})
+        result = solver.run(state.proj(), times, e_ops=e_ops)
+    else:
+        solver = qutip.MCSolver(hamiltonian, c_ops, options=options)
+        result = solver.run(state, times, ntraj, e_ops=e_ops, seeds=1)
+    seconds, (x, xx, k, kk) = time.perf_counter() - began, np.real(result.expect)
+    spreads = {"std_x": np.sqrt(xx - x**2), "std_k": np.sqrt(kk - k**2)}
+    return {"seconds": seconds, "mean_x": x, "mean_k": k, **spreads}

@@ -1,0 +1,211 @@
+"""A problem that changes with time, in one space."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..channels.collapse import Channels
+from ..channels.driven import Instant
+from ..channels.sites import Sites
+from ..space.basis import STRIP
+from ..space.course import Course, joined
+from ..space.driving import Driving, Turned
+from ..space.product import Space
+from ..space.profile import NODES
+from .operators import Frame, Operators
+from .problem import Problem
+from .schedule import unscheduled
+from .stretches import Stretch, Stretches
+
+_PASSAGE = 6  # widths that a detector may move in a step
+_EVEN_ALERTS = 8  # after these, alerts thin out: a state that felt the force would be at the edge
+_BRIEF = 20.0  # radians, at the energy that a leak must rise by: a shorter stretch can resonate
+
+
+class Timed(Operators):
+    """The settings at a time are the strength, the shift, and the drive's factors.
+
+    `sites` are the detectors at rest. Those that move beyond the box `reach` fall silent.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: Space,
+        sites: Sites,
+        faint: float,
+        reach: Array,
+        driving: Driving | None,
+        factors: Course | None,
+    ) -> None:
+        schedule, self.driving, self._reach = problem.schedule, driving, reach
+        shifted = (1 + problem.detectors._resets) * problem.dimension
+        self._shift, self._factors = slice(1, 1 + shifted), slice(1 + shifted, None)
+        self.course = joined(
+            [schedule.course if schedule else unscheduled(problem.t_max, 1 + shifted)]
+            + ([] if factors is None else [factors])
+        )
+        self.stretches, self.moves = Stretches(self.course), problem.moves
+        self.sites, start = sites, self.stretch(0.0)(0.0)
+        super().__init__(problem, space, self._placed(start), 0 if self.moves else faint)
+        self.sites = sites if self.moves else self.sites
+        self._moved = start[self._shift].tobytes(), self.channels
+        self._frames: dict[bytes, Frame] = {}
+        self._impulses: dict[int, tuple[Array, Array]] = {}
+
+    @cached_property
+    def rate(self) -> float:
+        return super().rate * (self.problem.schedule.peak if self.problem.schedule else 1)
+
+    @property
+    def coupled(self) -> bool:
+        return bool(self.rate) or self.driving is not None
+
+    @property
+    def fewest_steps(self) -> float:
+        return super().fewest_steps + 2 * len(self.stretches.all)
+
+    @property
+    def every_stretch(self) -> list[Stretch]:
+        return self.stretches.all
+
+    def stretch(self, t: float) -> Stretch:
+        return self.stretches.at(t)
+
+    def _placed(self, settings: Array) -> Sites:
+        shift = settings[self._shift].reshape(-1, self._reach.shape[1])
+        return self.sites.moved(shift).confined(self._reach) if self.moves else self.sites
+
+    def _channels(self, settings: Array) -> Channels:
+        if not self.moves:
+            return self.channels
+        if (key := settings[self._shift].tobytes()) != self._moved[0]:
+            channels = self.problem.detectors._channels(self.space, self._placed(settings))
+            self._moved = key, channels.brief()
+        return self._moved[1]
+
+    def channels_at(self, t: float) -> Channels:
+        return self._channels(self.stretch(t)(t)) if self.moves else self.channels
+
+    def strength(self, t: float) -> float:
+        return max(self.stretch(t)(t)[0], 0.0)
+
+    def _instant(self, stretch: Stretch, t: float) -> Instant:
+        settings = stretch(t)
+        return Instant(self._channels(settings), settings[0], self.driving, settings[self._factors])
+
+    def during(self, stretch: Stretch) -> Callable[[float], Any]:
+        return partial(self._instant, stretch)
+
+    def frame(self, stretch: Stretch) -> Frame:
+        """On a line, a steady drive is taken into H's eigenstates, where it costs no steps."""
+        settings = stretch(stretch.start)
+        f = settings[self._factors]
+        if stretch.key is None or self.driving is None or len(self.shape) == 2 or not f.any():
+            return super().frame(stretch)
+        if stretch.key not in self._frames:
+            energies, turn = np.linalg.eigh(np.diag(self.space.energies) + self.driving.matrix(f))
+            space = Space([Turned(self.space.bases[0], energies, turn)])
+            channels = self.problem.detectors._channels(space, self._placed(settings))
+            instant = Instant(channels, settings[0], None, f)
+            self._frames[stretch.key] = Frame(space, lambda t: instant, turn)
+        return self._frames[stretch.key]
+
+    def _on_nodes(self, stretch: Stretch) -> tuple[Array, Array]:
+        """Times throughout a stretch, and the settings then."""
+        stop = max(min(stretch.stop, self.problem.t_max), stretch.start)
+        times = stretch.start + (stop - stretch.start) * (NODES + 1) / 2
+        return times, np.array([stretch(t) for t in times.tolist()])
+
+    def longest_step(self, stretch: Stretch) -> float:
+        if len(stretch.powers) == 1:
+            return self.passage
+        times, settings = self._on_nodes(stretch)
+        shifts = settings[:, self._shift].reshape(len(times), -1, self.problem.dimension)
+        widths = self.problem.detectors._widths[: shifts.shape[1], None]
+        moves = np.abs(np.diff(shifts / widths, axis=0)).max(axis=(1, 2))
+        crossing = (np.diff(times)[moves > 0] / moves[moves > 0]).min(initial=np.inf)
+        return min(self.passage, (stretch.stop - stretch.start) / 2, _PASSAGE * crossing or np.inf)
+
+    def _impulse(self, stretch: Stretch) -> tuple[Array, Array]:
+        """Times, and the most that the drive can have added to a momentum by then, in strips."""
+        if stretch.number not in self._impulses:
+            assert self.driving is not None
+            times, settings = self._on_nodes(stretch)
+            forces = self.driving.forces(settings[:, self._factors], self.problem.length)
+            steps = np.diff(times) * np.maximum(forces[1:], forces[:-1])
+            strip = STRIP * np.diff(self.space.box[1]).min() / 2
+            self._impulses[stretch.number] = times, np.cumsum(np.r_[0, steps]) / strip
+        return self._impulses[stretch.number]
+
+    def alerts(self, start: float, stop: float) -> list[float]:
+        found: list[float] = []
+        while start < stop:
+            stretch = self.stretch(start)
+            if self.driving is not None and (impulse := self._impulse(stretch))[1][-1] > 1:
+                times, strips = impulse
+                before, marks = np.interp(start, times, strips), [1.0]
+                while before + marks[-1] < strips[-1]:
+                    marks.append(marks[-1] + max(1, marks[-1] / _EVEN_ALERTS))
+                found += np.interp(before + np.array(marks[:-1]), strips, times).tolist()
+            found.append(start := stretch.stop)
+        return [t for t in found if t <= stop]
+
+    @cached_property
+    def _leak_times(self) -> Array:
+        """For each stretch, the time over which a leak's amplitude adds up.
+
+        What leaves the levels is out of resonance by some half of their range, unless the drive is
+        that quick. Then the weights from all such stretches add up.
+        """
+        gap, starts = np.ptp(self.space.energies) / 2, self.stretches.starts
+        widths = np.diff(np.r_[starts, max(self.problem.t_max, starts[-1])])
+        brief = widths * gap < _BRIEF
+        return np.minimum(widths, 1 / gap) * np.where(brief, np.sqrt(brief.sum()), 1)
+
+    def _leaking(self, t: Array) -> Array:
+        """The drive's factors at these times, scaled to give a leak's amplitude."""
+        stretches = [self.stretch(own) for own in t.tolist()]
+        f = np.array([stretch(own) for stretch, own in zip(stretches, t.tolist())])[
+            :, self._factors
+        ]
+        return f * self._leak_times[[stretch.number for stretch in stretches], None]
+
+    def leaks(self, psi: Array, t: Array) -> Array | float:
+        driving: Any = self.driving
+        return 0.0 if driving is None else driving.leaks(self._leaking(t), psi)
+
+    def mixed_leak(self, rho: Array, t: float) -> float:
+        driving: Any = self.driving
+        return 0.0 if driving is None else driving.mixed_leak(self._leaking(np.array([t]))[0], rho)
+
+    def site_rates(self, psi: Array, t: Array) -> Array:
+        strengths = np.maximum(self.course(t)[:, 0], 0)
+        if not self.moves:
+            return (self.channels.site_rates(psi).T * strengths).T
+        rates = np.zeros((len(psi), *self.sites.rates.shape))
+        for own in np.unique(t[strengths > 0]).tolist():
+            rates[t == own] = self.channels_at(own).site_rates(psi[t == own])
+        return (rates.T * strengths).T
+
+    def total_rate(self, psi: Array, t: Array) -> Array:
+        if not self.moves:
+            return self.channels.total_rate(psi) * np.maximum(self.course(t)[:, 0], 0)
+        rates = np.zeros(len(psi))
+        for own in np.unique(t).tolist():
+            if strength := self.strength(own):
+                rates[t == own] = strength * self.channels_at(own).total_rate(psi[t == own])
+        return rates
+
+    def driven_energy(self, psi: Array, t: Array) -> Array | float:
+        if self.driving is None:
+            return 0.0
+        return self.driving.means(self.course(t)[:, self._factors], psi)
+
+    def mixed_driven_energy(self, rho: Array, t: float) -> float:
+        if self.driving is None:
+            return 0.0
+        return float(np.vdot(self.driving.matrix(self.stretch(t)(t)[self._factors]), rho).real)
