@@ -17,13 +17,13 @@ from ..model.functions import Snapshot, evaluate_in_time, evaluate_real
 from ..model.timed import Driven
 from ..space.course import Course, Scan
 from ..space.cross import MOST_TERMS, TooManyTermsError, cross
-from ..space.profile import DEGREE, BeyondError, Pieces, Profile, pole_error
+from ..space.profile import DEGREE, SCAN, BeyondError, Pieces, Profile, pole_error
 
 _TOLERANCE = 1e-3  # of the accuracy: the error of V, times the run or the time that a packet lasts
 _POINTS = 2**13  # along a range, at which V is seen from time to time
 _EACH = {1: 128, 2: 256}  # by dimension: points at which it is seen at every time of the scan
 _WHOLE = 9  # times at which it is seen at all points, beside those between the first breaks
-_FIRST_RANGE, _WIDER = 6.0, 3.0  # times the start's own; and from one table to the next
+_FIRST_RANGE, _WIDER = 6.9, 3.0  # times the start's own; and from one table to the next
 _CANDIDATES = 33  # for t₀
 _SNAPSHOT_SCAN = 2**11  # points in a shell, which are closer than `_POINTS`
 _PLASTIC = 1.324717957244746  # to the plane what the golden ratio is to the line
@@ -130,10 +130,20 @@ class Drive:
         shares = _PLASTIC ** -np.array([[1.0], [2.0]]) * np.arange(2 * _POINTS) % 1
         return self._terms(ends[:, :1] + np.diff(ends) * shares[:, np.argsort(shares[0])])
 
-    def profile(self, t: float, scan: int = _SNAPSHOT_SCAN) -> Profile:
+    @cached_property
+    def base(self) -> Profile:
+        """V(x, t₀), which is scanned as finely as a constant potential."""
+        return self._profile(self.reference, SCAN)
+
+    def pieces(self, t: float, low: float, high: float) -> Pieces:
+        """A snapshot, which is also looked at wherever the base has a feature."""
+        hints = _middles(self.base.over(low, high), low, high)
+        return self._profile(t, _SNAPSHOT_SCAN, hints).over(low, high)
+
+    def _profile(self, t: float, scan: int, hints: Array | None = None) -> Profile:
         function = partial(evaluate_real, "potential", self.snapshot(t))
         place = self.center[0], self.reach[0], self.length, self.bounds[0]
-        return Profile(function, *place, scan, self.length**-2, f"potential at t={t:.10g}")
+        return Profile(function, *place, scan, self.length**-2, f"potential at t={t:.10g}", hints)
 
     def _range(self, number: int) -> tuple[float, float]:
         ends = self.center[0] + _FIRST_RANGE * _WIDER**number * self.reach[0] * np.array([-1, 1])
@@ -165,11 +175,11 @@ class Drive:
         center, reach = self.center[0], self.reach[0]
         ends = np.arcsinh((np.array([low, high]) - center) / reach)
         x = np.clip(center + reach * np.sinh(np.linspace(ends[0], ends[1], _POINTS)), low, high)
-        reference = self.profile(self.reference).over(low, high)
+        reference = self.base.over(low, high)
         terms = self._terms(np.union1d(x, _middles(reference, low, high))[None])
         snapshots: list[Pieces] = []
         for t in terms.times:
-            snapshots.append(self.profile(t).over(low, high))
+            snapshots.append(self.pieces(t, low, high))
             for pole in snapshots[-1].poles[:1]:
                 raise pole_error(pole, self.length, f"potential at t={t:.10g}")
             if len(snapshots) <= _CHECKED:
@@ -199,6 +209,7 @@ class Drive:
         """A copy that knows the tables so far, and raises `missing` for any other."""
         twin = copy.copy(self)
         twin.function, twin._tables, twin._missing = None, dict(self._tables), missing
+        vars(twin).pop("base", None)
         return twin
 
 

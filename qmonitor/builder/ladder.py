@@ -32,6 +32,7 @@ _BOTH_SPREADS = 3.0  # a kink's error in the spread of x after a flight, over th
 _HEADROOM = 0.1  # a new packet's pressure is this far below the limit, so it need not climb at once
 _HOPELESS = 3.0  # a packet's error, from which the run would be refused at its end in any case
 _NEARBY = 0.5  # widths: over half of this, a tail rises by less than the headroom
+_FEWEST_IN_TIME = 24  # on any rung: a propagator costs the cube of this, and a space little
 _FEWEST = 60  # states on a shared rung: a smaller one would save less time than a climb takes
 
 
@@ -96,7 +97,7 @@ class Ladder(Spaces):
         return harm * problem.accuracy / problem.strict, fast if heard else None
 
     def strain(self, place: Place, psi: Array, t: Array) -> Array:
-        """The pressure of normalised states psi[n, ...] at the times t. One state may have many."""
+        """The pressure of normalised states psi[n, ...] at the times t."""
         operators = self.operators(place)
         harm, fast = self.derived(place, "harm", partial(self._harm, place))
         weights = operators.space.edge_weights(psi)
@@ -104,8 +105,7 @@ class Ladder(Spaces):
             rates = operators.channels.site_rates(psi)[:, fast].sum(axis=1)
             weights[:, 1, 0, 1] += rates * operators.interval / _HARM
         if self.problem.drive is not None:
-            leaks = operators.leaks(psi, t)
-            weights[:, 1, 0, 1] += leaks if len(psi) > 1 else np.max(leaks)
+            weights[:, 1, 0, 1] += operators.leaks(psi, t)
         return harm * weights
 
     def above(self, place: Place, pressure: Array, tolerance: float) -> Place | None:
@@ -123,7 +123,8 @@ class Ladder(Spaces):
     def _guess(self, box: Array, shift: Array, least: Place | None = None) -> Place:
         region = self.regions.holding(box - np.array([shift, 0 * shift])[..., None])
         region = self._rung(region if least is None else np.maximum(region, least.region))
-        while self._shared and len(shift) == 1 and self.regions.shape(region)[0] < _FEWEST:
+        fewest = _FEWEST_IN_TIME if self.problem.timed else _FEWEST * self._shared
+        while fewest and len(shift) == 1 and self.regions.shape(region)[0] < fewest:
             region = self._rung(region + np.array([1, self.regions.flat or 2])[:, None, None])
         return Place(region, shift)
 
@@ -237,11 +238,9 @@ class Ladder(Spaces):
     def carry(self, old: Place, psi: Array, new: Place) -> Array:
         return along_each(self.carrying(old, new), psi)
 
-    def relieved(self, place: Place, psi: Array, t: Any = None) -> tuple[Place, Array]:
-        """A trajectory's normalised state, moved along the lattice or up the ladder if it must.
-
-        It must bear a drive as that is at the times t.
-        """
+    def relieved(self, place: Place, psi: Array, now: float) -> tuple[Place, Array]:
+        """A trajectory's normalised state, moved along the lattice or up the ladder if it must."""
+        t = np.array([now])
         while (pressure := self.strain(place, psi[None], t)[0]).max() > self.tolerance:
             # A move by a cell away from a pressed edge may serve, and costs less than growth.
             low, high = (pressure[0] > self.tolerance).T
@@ -274,8 +273,7 @@ class Ladder(Spaces):
 
     def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
         if self.problem.detectors._resets and self.problem.moves:
-            outcome = self.outcome(place, flat)[None] + self.problem.shift(np.array([t]))
-            moved, psi = self.landing(outcome[0])
+            moved, psi = self.landing(self.outcome(place, flat) + self.operators(place).shift(t))
             return moved._replace(error=max(moved.error, place.error)), psi
         if self.problem.detectors._resets:
             moved, psi = self.derived(place, ("click", flat), partial(self._packet, flat))

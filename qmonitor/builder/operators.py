@@ -105,6 +105,20 @@ class Operators:
         """Where the detectors then are, but at the strength 1."""
         return self.channels
 
+    def choose(self, psi: Array, uniform: float, t: float) -> int | None:
+        """The flat index of a detector, drawn by its rate. None if none can click."""
+        if len(active := self.sites.active) == 1 and self.strength(t):
+            return int(active[0])
+        channels = self.channels_at(t)
+        return (
+            channels.choose(psi, uniform)
+            if channels.sites.active.size and self.strength(t)
+            else None
+        )
+
+    def shift(self, t: float) -> Array | float:
+        return 0.0
+
     def strength(self, t: float) -> float:
         return 1.0
 

@@ -7,7 +7,7 @@ The fast part V_fast acts at second order, as the ponderomotive potential âˆ’|âˆ
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +51,9 @@ def sample_potential(problem: Problem, axes: list[Axis], t: float | None = None)
     inside = [np.clip(x, a + 8 * h, b - 8 * h) for x, h, (a, b) in zip(lines, steps, problem.walls)]
     coarse = (slice(None, None, ratio),) * len(axes)
     if len(axes) == 1:
-        pieces = (problem.profiles[0] if t is None else drive.profile(t)).over(*inside[0][[0, -1]])
+        pieces = (problem.profiles[0].over if t is None else partial(drive.pieces, t))(
+            *inside[0][[0, -1]]
+        )
         fine = _cell_means(pieces, lines[0], inside[0])
     else:
         fine = on_mesh("potential", function, inside)

@@ -154,6 +154,8 @@ class Problem:
     @cached_property
     def profiles(self) -> list[Profile]:
         """The potential along each axis, if it is `separable`."""
+        if self.drive is not None:
+            return [self.drive.base]
         function = partial(evaluate_real, "potential", self.potential or np.zeros_like)
         reach = np.diff(self.start.box(4)[0])[:, 0] / 2
         scan = SCAN if self.inner_omega is None else 2

@@ -5,6 +5,7 @@ instead, and kept as a series in time on cells. A wait then costs a few products
 """
 
 import bisect
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy.linalg
 
 from .._types import Array
 from ..channels.collapse import rotated
+from ..space.course import series
 from .operators import Operators
 from .stretches import Stretch
 
@@ -45,20 +47,21 @@ class Propagator:
     """Cells are made as they are needed, and always come out the same."""
 
     def __init__(self, operators: Operators, stretch: Stretch) -> None:
-        self._equations, self._energies = operators.during(stretch), operators.space.energies
+        self._equations, self.energies = operators.during(stretch), operators.space.energies
         self._stop = min(stretch.stop, max(operators.problem.t_max, stretch.start))
         self._length, self._step = _usual_length(operators), operators.longest_step(stretch)
         self._tolerance = _TOLERANCE * min(operators.problem.strict, 1e-4)
         self.edges = [stretch.start]
+        self.turns: list[Array] = []  # the phases across each cell
         self.series: list[Array] = []  # (order × state, state), in the frame that rotates with H
 
     def _change(self, t: float, flat: Array) -> Array:
-        back = np.exp(1j * (t - self.edges[-1]) * self._energies)
+        back = np.exp(1j * (t - self.edges[-1]) * self.energies)
         coupling = rotated(self._equations(t).coupling_matrix(), back)
         return (coupling @ flat.reshape(coupling.shape)).ravel()
 
     def _extend(self) -> None:
-        start, size = self.edges[-1], len(self._energies)
+        start, size = self.edges[-1], len(self.energies)
         left = self._stop - start
         count = np.ceil(left / self._length)
         while True:
@@ -74,19 +77,20 @@ class Propagator:
                 atol=self._tolerance / np.sqrt(size),
                 max_step=self._step,
             ).sol(start + (stop - start) * (_NODES + 1) / 2)
-            series = (_FIT @ np.ascontiguousarray(values.T).view(float)).view(complex)
+            fit = (_FIT @ np.ascontiguousarray(values.T).view(float)).view(complex)
             if (
-                np.abs(series[-2:]).max() < 10 * self._tolerance
+                np.abs(fit[-2:]).max() < 10 * self._tolerance
                 or count > 1e3 * left / self._length + 1e3
             ):
                 break
             count = np.ceil(1.4 * count)
             self._length = min(self._length, 1.001 * left / count)
         self.edges.append(stop)
-        self.series.append(series.reshape(-1, size))
+        self.turns.append(np.exp(-1j * (stop - start) * self.energies))
+        self.series.append(fit.reshape(-1, size))
 
     def cell(self, t: float) -> int:
-        while self.edges[-1] <= t < self._stop or not self.series:
+        while not self.series or (self.edges[-1] <= t and self.edges[-1] < self._stop):
             self._extend()
         return min(bisect.bisect_right(self.edges, t), len(self.series)) - 1
 
@@ -94,7 +98,7 @@ class Propagator:
         """The weights of a cell's series, and the phases that undo its frame."""
         low, high = self.edges[cell : cell + 2]
         z = max(min(2 * (t - low) / (high - low) - 1, 1), -1)
-        return np.cos(np.arccos(z) * _ORDERS), np.exp(-1j * (t - low) * self._energies)
+        return np.cos(math.acos(z) * _ORDERS), np.exp(-1j * (t - low) * self.energies)
 
 
 class Propagators:
@@ -120,24 +124,32 @@ class Propagated:
 
     def __init__(self, propagator: Propagator, psi: Array, begin: float) -> None:
         self._propagator, self._begin, self._first = propagator, begin, propagator.cell(begin)
-        series = propagator.series[self._first]
+        own = propagator.series[self._first]
         if begin > propagator.edges[self._first]:  # back to the start of the cell
             terms, phases = propagator.terms(self._first, begin)
-            matrix = (terms @ series.view(float).reshape(len(terms), -1)).view(complex)
+            matrix = (terms @ own.view(float).reshape(len(terms), -1)).view(complex)
             psi = scipy.linalg.lapack.zgesv(matrix.reshape(len(psi), -1), psi / phases)[2]
-        self._series = [(series @ psi).reshape(len(_ORDERS), -1)]
+        self._series = [(own @ psi).reshape(len(_ORDERS), -1)]
 
     def _within(self, cell: int, t: float) -> Array:
         terms, phases = self._propagator.terms(cell, t)
         return phases * (terms @ self._series[cell - self._first].view(float)).view(complex)
 
-    def after(self, wait: float) -> Array:
-        propagator = self._propagator
-        cell = propagator.cell(self._begin + wait)
+    def _reach(self, t: float) -> int:
+        propagator, cell = self._propagator, self._propagator.cell(t)
         while (following := self._first + len(self._series)) <= cell:
-            psi = self._within(following - 1, propagator.edges[following])
+            psi = propagator.turns[following - 1] * self._series[-1].sum(axis=0)
             self._series.append((propagator.series[following] @ psi).reshape(len(_ORDERS), -1))
-        return self._within(cell, self._begin + wait)
+        return cell
+
+    def after(self, wait: float) -> Array:
+        return self._within(self._reach(self._begin + wait), self._begin + wait)
 
     def __call__(self, waits: Array) -> Array:
-        return np.array([self.after(wait) for wait in waits.tolist()])
+        t, propagator = self._begin + waits, self._propagator
+        edges = np.array(propagator.edges[self._first : self._reach(t[-1]) + 2])
+        cells = edges[1:-1].searchsorted(t, side="right")
+        spent = t - edges[cells]
+        terms = series(2 * spent / (edges[cells + 1] - edges[cells]) - 1, len(_ORDERS))
+        rotating = terms[:, None] @ np.array(self._series[: len(edges)]).view(float)[cells]
+        return rotating[:, 0].view(complex) * np.exp(-1j * spent[:, None] * propagator.energies)

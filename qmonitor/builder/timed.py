@@ -22,6 +22,7 @@ from .stretches import Stretch, Stretches
 
 _PASSAGE = 6  # widths that a detector may move in a step
 _EVEN_ALERTS = 8  # after these, alerts thin out: a state that felt the force would be at the edge
+_GROUPS = 16  # of stretches, each with one matrix for its leak
 _BRIEF = 20.0  # radians, at the energy that a leak must rise by: a shorter stretch can resonate
 
 
@@ -53,6 +54,8 @@ class Timed(Operators):
         super().__init__(problem, space, self._placed(start), 0 if self.moves else faint)
         self.sites = sites if self.moves else self.sites
         self._moved = start[self._shift].tobytes(), self.channels
+        self._grouped = -(-len(self.stretches.all) // _GROUPS)
+        self._leaks: dict[int, Array] = {}
         self._frames: dict[bytes, Frame] = {}
         self._impulses: dict[int, tuple[Array, Array]] = {}
 
@@ -89,6 +92,9 @@ class Timed(Operators):
 
     def channels_at(self, t: float) -> Channels:
         return self._channels(self.stretch(t)(t)) if self.moves else self.channels
+
+    def shift(self, t: float) -> Array:
+        return self.stretch(t)(t)[self._shift].reshape(-1, self.problem.dimension)
 
     def strength(self, t: float) -> float:
         return max(self.stretch(t)(t)[0], 0.0)
@@ -154,33 +160,35 @@ class Timed(Operators):
             found.append(start := stretch.stop)
         return [t for t in found if t <= stop]
 
-    @cached_property
-    def _leak_times(self) -> Array:
-        """For each stretch, the time over which a leak's amplitude adds up.
+    def _leak(self, group: int) -> Array:
+        """The matrix for the weight that a group of stretches drives beyond the levels.
 
-        What leaves the levels is out of resonance by some half of their range, unless the drive is
-        that quick. Then the weights from all such stretches add up.
+        That is out of resonance by some half of their range, which bounds the time over which its
+        amplitude adds up. A drive that is as quick may resonate, and then all groups add up.
         """
-        gap, starts = np.ptp(self.space.energies) / 2, self.stretches.starts
-        widths = np.diff(np.r_[starts, max(self.problem.t_max, starts[-1])])
-        brief = widths * gap < _BRIEF
-        return np.minimum(widths, 1 / gap) * np.where(brief, np.sqrt(brief.sum()), 1)
-
-    def _leaking(self, t: Array) -> Array:
-        """The drive's factors at these times, scaled to give a leak's amplitude."""
-        stretches = [self.stretch(own) for own in t.tolist()]
-        f = np.array([stretch(own) for stretch, own in zip(stretches, t.tolist())])[
-            :, self._factors
-        ]
-        return f * self._leak_times[[stretch.number for stretch in stretches], None]
+        if group not in self._leaks:
+            gap, every, rows = np.ptp(self.space.energies) / 2, self.stretches.all, []
+            for stretch in every[group * self._grouped :][: self._grouped]:
+                times, settings = self._on_nodes(stretch)
+                groups = min(len(every), _GROUPS) if np.ptp(times) * gap < _BRIEF else 1
+                lasting = min(np.ptp(times), 1 / gap) * np.sqrt(groups / len(times))
+                rows.append(lasting * settings[:, self._factors])
+            driving: Any = self.driving
+            self._leaks[group] = driving.leak(np.concatenate(rows))
+        return self._leaks[group]
 
     def leaks(self, psi: Array, t: Array) -> Array | float:
-        driving: Any = self.driving
-        return 0.0 if driving is None else driving.leaks(self._leaking(t), psi)
+        if self.driving is None:
+            return 0.0
+        if len(t) == 1 or self.stretch(t[0]) is self.stretch(t[-1]):
+            matrix = self._leak(self.stretch(t[0]).number // self._grouped)
+            return np.vecdot(psi, psi @ matrix).real
+        return np.concatenate([self.leaks(psi[[i]], t[[i]]) for i in range(len(t))])
 
     def mixed_leak(self, rho: Array, t: float) -> float:
-        driving: Any = self.driving
-        return 0.0 if driving is None else driving.mixed_leak(self._leaking(np.array([t]))[0], rho)
+        if self.driving is None:
+            return 0.0
+        return abs(np.vdot(self._leak(self.stretch(t).number // self._grouped), rho.real))
 
     def site_rates(self, psi: Array, t: Array) -> Array:
         strengths = np.maximum(self.course(t)[:, 0], 0)

@@ -27,6 +27,7 @@ _BUDGET = 2.0  # times the tolerance of one edge, for all the clicks that leave 
 _SAVED = 0.3  # of the budget, that is spread evenly over the run
 _HASTE = 4.0  # the rest may be spent this much sooner, since a collision is brief
 _LEAST_STEP = 1e-4  # of the run: a shorter one gets this much budget, which covers its rounding
+_NEARBY = 0.5  # widths
 _SHOWN = 128  # points: states are shown on no fewer
 _KEPT = 3e8  # bytes of density matrices that wait for the grid; with more, the run is repeated
 
@@ -48,6 +49,7 @@ class Run:
         self.shown: list[Any] | None = []  # what `show` gives, or a place and ρ, for each time
         self.purity: list[float] = []
         self.entropy: list[float] = []
+        self._edges: Any = (None,)
         self.error, self._bytes = 0.0, 0.0
         self._capped = np.zeros(self.spaces.home.region.shape, bool)  # edges that cannot grow
         self._spent = np.zeros(
@@ -118,10 +120,12 @@ class Run:
         spaces, place, regions = self.spaces, self.place, self.spaces.regions
         problem, operators, last = self.job.problem, spaces.operators(place), np.nextafter(t, 0)
         if problem.moves:
-            edges = Pressure(regions, place.region, operators, last)
             rates = operators.channels_at(last).mixed_rates(rho)
-        else:
-            edges = spaces.derived(place, "pressure", partial(Pressure, regions, place.region))
+        # It is made anew whenever the detectors have moved by a part of their width.
+        moved = np.round(operators.shift(last) / _NEARBY / problem.detectors._widths[:, None])
+        if self._edges[0] != (key := (place.key, moved.tobytes())):
+            self._edges = key, Pressure(regions, place.region, operators, last)
+        edges = self._edges[1]
         harm, spilled = edges.harm(row), edges.by_clicks(rates)
         # What a lost click adds to a variance stays, and counts for less as that variance grows.
         added = lost * spilled * edges.lengths**2

@@ -83,6 +83,10 @@ class DrivingOfLevels(Driving):
             return (self._states.T @ on_points).view(complex)[:, 0]
         if f.ndim == 1:
             return along(self.matrix(f), psi, -1)
+        if f.shape[1] <= _FEW:
+            return np.sum(
+                [own[:, None] * along(m, psi, -1) for own, m in zip(f.T, self._matrices)], axis=0
+            )
         return along(self._states.T, self.values(f) * along(self._states, psi, -1), -1)
 
     def matrix(self, f: Array) -> Array:
@@ -93,18 +97,15 @@ class DrivingOfLevels(Driving):
     def times_matrix(self, f: Array, rho: Array) -> Array:
         return (self.matrix(f) @ np.ascontiguousarray(rho).view(float)).view(complex)
 
-    def _outside(self, on_points: Array) -> Array:
-        """Of real rows, the part that the levels do not hold."""
-        return on_points - on_points @ self._states @ self._states.T
-
-    def leaks(self, f: Array, psi: Array) -> Array:
-        """‖(1 − P) V ψ‖², where P projects on the levels."""
-        on_points = self.values(f) * (np.array([psi.real, psi.imag]) @ self._states.T)
-        return (self._outside(on_points) ** 2).sum(axis=(0, 2))
-
-    def mixed_leak(self, f: Array, rho: Array) -> float:
-        outside = self._outside(self._states.T * self.values(f))
-        return abs(float(np.vdot(outside @ outside.T, rho.real)))
+    def leak(self, factors: Array) -> Array:
+        """The matrix of Σ ‖(1 − P) V ψ‖² over rows of factors, where P projects on the levels."""
+        _, sizes, directions = np.linalg.svd(factors, full_matrices=False)
+        matrix = np.zeros(2 * self.space.shape)
+        for values in self.values(sizes[:, None] * directions)[sizes > 0]:
+            acted = self._states.T * values
+            outside = acted - acted @ self._states @ self._states.T
+            matrix += outside @ outside.T
+        return matrix
 
 
 def on_panels(basis: Basis, functions: list[Pieces]) -> tuple[Array, Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array
 from .grid import Axis
 
+_FEW = 4  # packets, which gain nothing by sharing envelopes and waves
 PACKET_REACH = 13  # widths: a packet's amplitude is 5e-19 there, and denormals beyond are slow
 
 
@@ -33,6 +34,10 @@ def mirrored_packets(x: Array, places: Array, sigma: float, walls: Array) -> Arr
     """(x, place): normalised packets at the places (x, k), between walls that may be infinite."""
     if not len(places):
         return np.zeros((len(x), 0), complex)
+    if len(places) <= _FEW and np.isinf(walls).all():
+        gaps = x[:, None] - places[:, 0]
+        near = np.abs(gaps) < PACKET_REACH * sigma
+        return near * packet(x[:, None], x[:, None] - gaps * near, places[:, 1], sigma)
     (centers, column), (momenta, row) = (np.unique(v, return_inverse=True) for v in places.T)
 
     def plain(points: Array) -> Array:

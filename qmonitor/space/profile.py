@@ -78,7 +78,7 @@ class Pieces(NamedTuple):
 class Profile:
     """`function` takes an array. `length` is the narrowest packet's width, `reach` the start's.
 
-    A shell is scanned at `scan` points. Values far below `unit` do not matter.
+    A shell is scanned at `scan` points, and at any `hints`. Values far below `unit` do not matter.
     """
 
     def __init__(
@@ -91,11 +91,12 @@ class Profile:
         scan: int,
         unit: float,
         name: str = "potential",
+        hints: Array | None = None,
     ) -> None:
         self.function: Callable[[Array], Array] | None = function
         self.center, self.reach, self.length = center + _OFF_CENTRE * reach, reach, length
         self.bounds, self.scan = bounds + _NARROWEST * reach * np.array([1, -1]), scan
-        self.unit, self.name = unit, name
+        self.unit, self.name, self.hints = unit, name, hints
         self._shells: dict[int, Any] = {}  # pieces, or why there are none
         self._missing: type[Exception] = BeyondError
 
@@ -139,6 +140,8 @@ class Profile:
 
     def _tabulate(self, function: Callable[[Array], Array], low: float, high: float) -> Pieces:
         x = np.linspace(low, high, self.scan)
+        if self.hints is not None:
+            x = np.union1d(x, self.hints[(self.hints > low) & (self.hints < high)])
         scanned = function(x)
         rounding = rounding_of(scanned)
         narrowest = max(_NARROWEST * (high - low), 16 * np.spacing(max(abs(low), abs(high))))
@@ -157,7 +160,8 @@ class Profile:
             for i in np.flatnonzero(good):
                 part = slice(*x.searchsorted([lows[i], lows[i] + width]))
                 if part.stop > part.start and (size[i] or scanned[part].any()):
-                    fitted = chebyshev.chebval(2 * (x[part] - lows[i]) / width - 1, fits[i])
+                    series = chebyshev.chebtrim(fits[i], slack[i] / DEGREE)
+                    fitted = chebyshev.chebval(2 * (x[part] - lows[i]) / width - 1, series)
                     good[i] = np.abs(fitted - scanned[part]).max() <= 30 * slack[i]
             poles = lows[:0]
             if width <= narrowest:

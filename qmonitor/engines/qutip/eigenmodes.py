@@ -7,7 +7,6 @@ serves for a `Propagator`, which is to a varying stretch what the modes are to a
 """
 
 import functools
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -47,17 +46,23 @@ class Modes:
         vectors, exponents, weights = self.filled
         return vectors @ (weights * np.exp(exponents * wait))
 
+    def __call__(self, waits: Array) -> Array:
+        vectors, exponents, weights = self.filled
+        decays = waits[:, None] * exponents
+        np.maximum(decays.real, -200, out=decays.real)  # no slow denormals
+        return (weights * np.exp(decays)) @ vectors.T
+
 
 class Known(Waiting):
-    """A solver for waits whose states are known: `after` gives them, and must be set first."""
+    """A solver for waits whose states are known, from `Modes` or a `Propagated` state."""
 
     def __init__(self, size: int, first_step: float, options: dict[str, Any]) -> None:
         self._known = SimpleNamespace(first_step=first_step, after=None)
         options = options | {"method": "eigenmodes", "modes": self._known}
         super().__init__(lambda t, psi: psi, size, options, _integrator())
 
-    def following(self, after: Callable[[float], Array]) -> "Known":
-        self._known.after = after
+    def following(self, path: Any) -> "Known":
+        self.path, self._known.after = path, path.after
         return self
 
 
@@ -97,7 +102,7 @@ def proven() -> bool:
     """Whether, with this QuTiP, two levels that decay at the rate 1 click when they should."""
     try:
         modes = Modes(np.array([[-0.5, 1], [-1, -0.5]], complex))
-        waiting = Known(2, 1, {"norm_t_tol": 1e-9}).following(modes.after)
+        waiting = Known(2, 1, {"norm_t_tol": 1e-9}).following(modes)
         psi = np.array([1, 0], complex)
         modes.expand(psi)
         waiting.start(psi, 0, np.random.default_rng(0))

@@ -2,8 +2,8 @@
 
 import math
 import time
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,9 @@ import numpy as np
 from ..._limits import require_memory
 from ..._qutip import default_settings
 from ..._types import Array
-from ...builder.operators import Operators
 from ...builder.spaces import Place
 from ..job import Batch, Job, summed
 from .qutip_result import McResult, placeholders, result_of
-from .stepping import Click
 from .waits import SMALL_MATRIX, Solvers
 
 _UNMEASURED = 2**21  # amplitudes that wait to be measured together: 32 MB
@@ -32,18 +30,13 @@ def plan(job: Job, ntraj: int, clicks: float) -> tuple[int, int]:
     return batch, batch
 
 
-def _between(start: float, stop: float) -> Array:
-    """The times for which a drive is looked at, ahead of a state."""
-    last = math.nextafter(stop, 0)
-    return np.array([min(start, last), (start + last) / 2, last])
-
-
 class Sampler:
     """Runs batches. QuTiP follows each wait; this applies the clicks, and takes the moments."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.watched = job, job.watched.tolist()
         self.spaces: Any = job.spaces()
+        self._driven = self.spaces.grows and job.problem.drive is not None
         self._first: Any = None  # the last component that was drawn, its place and its state
 
     def run(self, seed: int, first: int, stop: int) -> Batch:
@@ -86,73 +79,102 @@ class Sampler:
 
     def _follow(self, number: int, component: int, generator: np.random.Generator) -> list[Any]:
         """Run one trajectory, and return its clicks."""
-        spaces, times, clicks = self.spaces, self.watched, []
+        spaces, clicks = self.spaces, []
         if self._first is None or self._first[0] != component:
             self._first = component, *spaces.hold(self.job.problem.start.states[component])
         _, place, psi = self._first
-        now, moment, driven = 0.0, 0, spaces.grows and self.job.problem.drive is not None
-        while moment < len(times):
-            solvers = spaces.derived(spaces.visit(place), "qutip", Solvers)
-            operators, began, own = solvers.operators, now, place
-            stretch, phases = operators.stretch(now), operators.space.phases
-            checks = self._checks(operators, now, stretch.stop)
-            due = next(checks)
-            if driven:  # a drive may be too much for the space from its first moment on
-                place, psi = spaces.relieved(place, psi, _between(now, due))
-                if place is not own:
-                    continue
-            known = solvers.known(psi, now, stretch)
-            self._last = waiting = known or solvers.stepped(stretch)
-            waiting.start((psi if known else psi * phases(-now)).ravel(), now, generator)
-            try:
-                # A wait has no memory, so it may start afresh with each place and each stretch.
-                while moment < len(times) and place is own and now < stretch.stop:
-                    now = min(times[moment], due)
-                    psi = waiting.step(now).reshape(operators.shape)
-                    psi = psi if known else psi * phases(now)
-                    if now == times[moment]:
-                        self._note(place, number, moment, psi)
-                        moment += 1
-                    if now == due and spaces.grows:
-                        due = next(checks, now)
-                        place, psi = spaces.relieved(
-                            place, psi, _between(now, due) if driven else None
-                        )
-            except Click as click:
-                psi, now = click.state.reshape(operators.shape), click.t
-                psi, uniform = psi if known else psi * phases(now), generator.random()
-                t = max(min(float(now), math.nextafter(stretch.stop, 0)), began)
-                if not (operators.strength(t) and operators.channels_at(t).sites.active.size):
-                    psi = psi / np.linalg.norm(psi)  # only rounding has lowered the norm
-                    continue
-                flat = operators.channels_at(t).choose(psi, uniform)
-                clicks.append((t, spaces.outcome(place, flat)))
-                place, psi = spaces.clicked(place, psi, flat, t)
+        now, self._number, self._moment = 0.0, number, 0
+        while self._moment < len(self.watched):
+            if self._driven:  # it may be too much for the space from its first moment on
+                place, psi = spaces.relieved(place, psi, now)
+            began, operators = now, spaces.operators(place)
+            place, psi, now, clicked = self._wait(place, psi, now, generator)
+            if not clicked:
+                continue
+            t = max(min(now, math.nextafter(operators.stretch(began).stop, 0)), began)
+            if (flat := operators.choose(psi, generator.random(), t)) is None:
+                psi = psi / np.linalg.norm(psi)  # only rounding has lowered it
+                continue
+            clicks.append((t, spaces.outcome(place, flat)))
+            place, psi = spaces.clicked(place, psi, flat, t)
         return clicks
 
-    def _checks(self, operators: Operators, now: float, stop: float) -> Iterator[float]:
-        """The times at which a wait's pressure is looked at, up to the end of its stretch."""
-        if self.spaces.grows:
-            for alert in [*operators.alerts(now, min(stop, self.job.t_max)), stop]:
-                while now < alert:
-                    yield (now := min(now + operators.interval, alert))
-        else:
-            yield stop
+    def _wait(
+        self, place: Place, psi: Array, now: float, generator: np.random.Generator
+    ) -> tuple[Place, Array, float, bool]:
+        """Go on until a click, the end of the stretch, or a change of place; and say if it clicked.
 
-    def _note(self, place: Place, number: int, moment: int, psi: Array) -> None:
-        self._waiting[place.key, place.error].append((place, number, moment, psi))
-        self._amplitudes += psi.size
+        A wait has no memory, so it may start afresh at any time that does not depend on its click.
+        """
+        spaces, watched = self.spaces, self.watched
+        solvers = spaces.derived(spaces.visit(place), "qutip", Solvers)
+        operators, stretch = solvers.operators, solvers.operators.stretch(now)
+        wait, end = solvers.start(psi, now, stretch, generator), min(stretch.stop, watched[-1])
+        self._last, interval = wait.waiting, operators.interval if spaces.grows else np.inf
+        alerts = operators.alerts(now, end) if spaces.grows else []
+        most = max(1, _UNMEASURED // 16 // psi.size)
+
+        def checks(until: float) -> list[float]:
+            count = int((until - now) / interval) if until > now else 0
+            own = [min(now + interval * n, until) for n in range(1, count + 1)]
+            own += alerts[bisect_right(alerts, now) : bisect_right(alerts, until)]
+            return sorted({*own, stop} if until == stop else own)
+
+        def marks(until: float) -> list[float]:
+            return sorted({*checks(until), *watched[self._moment : bisect_right(watched, until)]})
+
+        while True:
+            stop = min(
+                now + wait.ahead * interval,
+                end,
+                *watched[self._moment + most : self._moment + most + 1],
+            )
+            times, states, click = wait.reach(stop, marks)
+            if times and spaces.grows and (own := checks(times[-1])):
+                for i in self._pressed(place, states, times, own):
+                    self._note(place, times[: i + 1], states)
+                    place, psi = spaces.relieved(place, states[i], math.nextafter(times[i], 0))
+                    return place, psi, times[i], False
+            self._note(place, times, states)
+            if click is not None:
+                return place, click.state, float(click.t), True
+            if (now := stop) == end:
+                return place, states[-1], now, False
+
+    def _pressed(
+        self, place: Place, states: Array, times: list[float], checks: list[float]
+    ) -> Array:
+        """The first of the checks at which the place does not serve, if any, among the times."""
+        which = np.searchsorted(times, checks)
+        pressures = self.spaces.strain(place, states[which], np.nextafter(checks, 0))
+        return which[pressures.reshape(len(which), -1).max(axis=1) > self.spaces.tolerance][:1]
+
+    def _note(self, place: Place, times: list[float], states: Array) -> None:
+        """Keep the states at those of the times that are watched, to be measured together."""
+        if not times or (stop := bisect_right(self.watched, times[-1])) <= self._moment:
+            return
+        states = states[np.searchsorted(times, self.watched[self._moment : stop])]
+        noted = place.shift, self._number, np.arange(self._moment, stop), states
+        self._waiting[place.key, place.error].append((place, *noted))
+        self._moment, self._amplitudes = stop, self._amplitudes + states.size
         if self._amplitudes > _UNMEASURED:
             self._measure()
 
     def _measure(self) -> None:
         for noted in self._waiting.values():
-            step = max(1, _UNMEASURED // 16 // noted[0][-1].size)
-            for first in range(0, len(noted), step):
-                places, numbers, moments, states = zip(*noted[first : first + step])
-                place = places[0]._replace(shift=np.array([place.shift for place in places]))
-                self._rows[numbers, moments] = self.spaces.measure(
-                    place, np.array(states), t=self.job.watched[list(moments)]
-                )
+            places, *columns = zip(*noted)
+            counts = [len(own) for own in columns[2]]
+            shifts, numbers = (np.repeat(own, counts, axis=0) for own in columns[:2])
+            moments, states = (np.concatenate(own) for own in columns[2:])
+            order = np.argsort(moments, kind="stable")  # moving detectors are placed once a time
+            for part in np.array_split(order, states.size * 16 // _UNMEASURED + 1):
+                if len(part):
+                    place, t = (
+                        places[0]._replace(shift=shifts[part]),
+                        self.job.watched[moments[part]],
+                    )
+                    self._rows[numbers[part], moments[part]] = self.spaces.measure(
+                        place, states[part], t=t
+                    )
         self._waiting.clear()
         self._amplitudes = 0

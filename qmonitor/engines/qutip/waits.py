@@ -2,18 +2,23 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+from numpy.random import Generator
 
 from ..._types import Array
 from ...builder.operators import SMALLER, Operators
 from ...builder.propagator import Propagated, Propagators
 from ...builder.stretches import Stretch
+from ...space.product import Space
 from .eigenmodes import Known, Modes, proven
-from .stepping import Waiting
+from .stepping import Click, Waiting
 
+Marks = Callable[[float], list[float]]  # the times up to this one at which the state is wanted
+_NONE = np.zeros(0)
 SMALL_MATRIX = {1: 1200, 2: 600}  # by dimension: up to this, diagonalising H_eff beats stepping
 _LARGEST_MATRIX = 3000  # and up to this, where steps would be very short
 _STIFF = 500  # lifetimes in a run
@@ -26,6 +31,49 @@ def _change(current: SimpleNamespace, t: float, state: Array) -> Array:
     change = equations.coupling(phases * state.reshape(phases.shape))
     change *= phases.conj()
     return change.ravel()
+
+
+class Wait:
+    """One wait, which `MCSolver` follows through the times that `reach` is given."""
+
+    ahead = 1  # checks of the pressure that it may run ahead by
+
+    def __init__(self, waiting: Waiting, space: Space, psi: Array, t: float, generator: Generator):
+        self.waiting, self.space = waiting, space
+        waiting.start((psi * space.phases(-t)).ravel(), t, generator)
+
+    def reach(self, stop: float, marks: Marks) -> tuple[list[float], Array, Click | None]:
+        """The marks before any click, the normalised states there, and that click."""
+        times, states, phases = marks(stop), [], self.space.phases
+        try:
+            for t in times:
+                states.append(self.waiting.step(t).reshape(self.space.shape) * phases(t))
+        except Click as click:
+            state = click.state.reshape(self.space.shape) * phases(click.t)
+            return times[: len(states)], np.array(states), Click(click.t, state)
+        return times, np.array(states), None
+
+
+class _KnownWait(Wait):
+    """It finds the click first, and then takes all the states before it at once."""
+
+    ahead = 32
+
+    def __init__(self, waiting: Known, space: Space, psi: Array, t: float, generator: Generator):
+        self.waiting, self.space, self._path, self._began = waiting, space, waiting.path, t
+        waiting.start(psi.ravel(), t, generator)
+
+    def reach(self, stop: float, marks: Marks) -> tuple[list[float], Array, Click | None]:
+        found = None
+        try:
+            self.waiting.step(stop)
+        except Click as click:
+            found, stop = Click(click.t, click.state.reshape(self.space.shape)), click.t
+        if not (times := marks(stop)):
+            return times, _NONE, found
+        states = self._path(np.array(times) - self._began)
+        states /= np.sqrt(np.vecdot(states, states).real)[:, None]
+        return times, states.reshape(-1, *self.space.shape), found
 
 
 class Solvers:
@@ -53,22 +101,27 @@ class Solvers:
         self._steps: dict[int, float] = {}
         self._current = SimpleNamespace()
 
-    def known(self, psi: Array, t: float, stretch: Stretch) -> Waiting | None:
+    def start(self, psi: Array, t: float, stretch: Stretch, generator: Generator) -> Wait:
+        if (known := self._unstepped(psi, t, stretch)) is not None:
+            return _KnownWait(known, self.operators.space, psi, t, generator)
+        return Wait(self._stepped(stretch), self.operators.space, psi, t, generator)
+
+    def _unstepped(self, psi: Array, t: float, stretch: Stretch) -> Known | None:
         """A solver that takes no steps, if there is one for this state."""
         if self._known is None:
             return None
         if stretch.key is None:
             if (propagator := self._propagators.of(stretch)) is None:
                 return None
-            return self._known.following(Propagated(propagator, psi, t).after)
+            return self._known.following(Propagated(propagator, psi, t))
         if stretch.key not in self._modes:
             self._modes[stretch.key] = None
             with contextlib.suppress(np.linalg.LinAlgError):
                 self._modes[stretch.key] = Modes(self.operators.during(stretch)(t).generator())
         modes = self._modes[stretch.key]
-        return self._known.following(modes.after) if modes and modes.expand(psi.ravel()) else None
+        return self._known.following(modes) if modes and modes.expand(psi.ravel()) else None
 
-    def stepped(self, stretch: Stretch) -> Waiting:
+    def _stepped(self, stretch: Stretch) -> Waiting:
         """One that steps in the frame that rotates with H."""
         operators, tolerance = self.operators, self.operators.problem.accuracy / 100
         if stretch.number not in self._steps:  # stretches with like steps share a solver
