@@ -17,6 +17,7 @@ from ..model.wavefunction import TAIL_WIDTHS
 from ..space.grid import Grid, along_each, axes_of, squared
 from ..space.profile import BeyondError
 from .operators import SMALLER, Operators
+from .pressure import PASSING
 from .problem import Problem, hull
 from .regions import MOST_LEVELS, Regions
 from .spaces import Place, Spaces
@@ -105,6 +106,7 @@ class Ladder(Spaces):
             rates = operators.channels.site_rates(psi)[:, fast].sum(axis=1)
             weights[:, 1, 0, 1] += rates * operators.interval / _HARM
         if self.problem.drive is not None:
+            weights *= PASSING
             weights[:, 1, 0, 1] += operators.leaks(psi, t)
         return harm * weights
 

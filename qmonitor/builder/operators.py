@@ -130,6 +130,10 @@ class Operators:
     def frame(self, stretch: Stretch) -> Frame:
         return Frame(self.space, self.during(stretch))
 
+    def only_driven(self, stretch: Stretch) -> bool:
+        """Whether a drive acts throughout a stretch, and no detector does."""
+        return False
+
     def longest_step(self, stretch: Stretch) -> float:
         return self.passage
 

@@ -15,6 +15,7 @@ _BEYOND = 0.1  # of an ensemble's weight in a strip, what would lie beyond the e
 _TYPICAL = {False: 0.4, True: 0.8}
 _ECHO = 0.3  # of a strip's amplitude: what reaches the end, returns and meets the state
 _ROUNDING = 1e-12  # of a packet: a smaller part left out, or of the trace lost, is noise
+PASSING = 4.0  # a driven state passes through a strip, so that a check sees only a part of it
 _BESIDE = 4  # widths: a packet this near an open end is cut by it
 
 
@@ -66,7 +67,8 @@ class Pressure:
 
     def in_strips(self, row: Array) -> Array:
         """The weight beyond each edge, as the strips foretell it."""
-        return _BEYOND * row[self.operators.columns.edges].reshape(self.region.shape)
+        passing = PASSING if self.regions.problem.drive else 1
+        return passing * _BEYOND * row[self.operators.columns.edges].reshape(self.region.shape)
 
     def echoes(self, rho: Array) -> Array:
         """The error from what an open end reflects, which is of first order in its amplitude.

@@ -126,6 +126,14 @@ class Timed(Operators):
         times = stretch.start + (stop - stretch.start) * (NODES + 1) / 2
         return times, np.array([stretch(t) for t in times.tolist()])
 
+    def only_driven(self, stretch: Stretch) -> bool:
+        watched = self.rate and stretch.powers[:, 0].any()
+        return (
+            not watched
+            and self.driving is not None
+            and self.driving.acts(stretch.powers[:, self._factors])
+        )
+
     def longest_step(self, stretch: Stretch) -> float:
         if len(stretch.powers) == 1:
             return self.passage
@@ -163,11 +171,11 @@ class Timed(Operators):
     def _leak(self, group: int) -> Array:
         """The matrix for the weight that a group of stretches drives beyond the levels.
 
-        That is out of resonance by some half of their range, which bounds the time over which its
+        That is out of resonance by about their range, which bounds the time over which its
         amplitude adds up. A drive that is as quick may resonate, and then all groups add up.
         """
         if group not in self._leaks:
-            gap, every, rows = np.ptp(self.space.energies) / 2, self.stretches.all, []
+            gap, every, rows = np.ptp(self.space.energies), self.stretches.all, []
             for stretch in every[group * self._grouped :][: self._grouped]:
                 times, settings = self._on_nodes(stretch)
                 groups = min(len(every), _GROUPS) if np.ptp(times) * gap < _BRIEF else 1

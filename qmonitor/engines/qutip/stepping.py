@@ -36,15 +36,33 @@ def solve_master(
     options: dict[str, Any],
 ) -> qutip.Result:
     """Run `MESolver` on dρ/dt = change(t, ρ stacked by columns), and hand each ρ to `watch`."""
+    options = options | {"matrix_form": False}
+    return _run(qutip.MESolver, varying(change, rho.dims), rho, times, watch, options)
 
+
+def solve_schrodinger(
+    change: Callable[[float, Array], Array],
+    psi: Array,
+    times: Array,
+    watch: Callable[[float, Array], None],
+    options: dict[str, Any],
+) -> qutip.Result:
+    """Run `SESolver` on dψ/dt = change(t, ψ), and hand each ψ to `watch`."""
+    hamiltonian = varying(change, [psi.size], 1j)
+    return _run(qutip.SESolver, hamiltonian, qutip.Qobj(column(psi)), times, watch, options)
+
+
+def _run(
+    kind: type, system: Any, state: qutip.Qobj, times: Array, watch: Any, options: dict[str, Any]
+) -> qutip.Result:
     def look(t: float, state: qutip.Qobj) -> float:
         watch(t, state.data.as_ndarray())
         return 0.0
 
     # Without normalize_output, a loss of trace shows.
-    options = _RESULT | _STEPS | {"normalize_output": False, "matrix_form": False} | options
-    with _dismantled(qutip.MESolver(varying(change, rho.dims), options=options)) as solver:
-        return solver.run(rho, times, e_ops=[look])
+    options = _RESULT | _STEPS | {"normalize_output": False} | options
+    with _dismantled(kind(system, options=options)) as solver:
+        return solver.run(state, times, e_ops=[look])
 
 
 class _MCSolver(qutip.MCSolver):
