@@ -30,6 +30,15 @@ _PLASTIC = 1.324717957244746  # to the plane what the golden ratio is to the lin
 _CHECKED = 3  # snapshots, whose jumps must stand still
 
 
+class _MovingEdgeError(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "potential must not have a sharp edge that moves, but it has one, or else needs more "
+            f"than {MOST_TERMS} terms f(t) V(x); round the edge off, as with "
+            "tanh((x - v * t) / 0.2), or shorten the run"
+        )
+
+
 class Terms(NamedTuple):
     """The sum Σ f(t) U(x). The columns of `course` are the f."""
 
@@ -110,7 +119,7 @@ class Drive:
                 self.tolerance,
             )
         except TooManyTermsError:
-            raise _moving_edge() from None
+            raise _MovingEdgeError from None
 
         def factors(t: Array) -> Array:
             return self._values(points[:, found.points], t) - reference[found.points]
@@ -165,6 +174,8 @@ class Drive:
                     raise self._missing
                 try:
                     self._tables[ends] = self._tabulate(*ends)
+                except _MovingEdgeError:
+                    raise
                 except ValueError as error:
                     self._tables[ends] = str(error)
             if not isinstance(table := self._tables[ends], str):
@@ -195,7 +206,7 @@ class Drive:
         if np.any(
             np.abs(terms.course(times[-len(others) :]) @ terms.shapes(snapshots) - others) > slack
         ):
-            raise _moving_edge()
+            raise _MovingEdgeError
 
     def widen(self, low: float, high: float) -> None:
         """Tabulate up to this range, where V is defined."""
@@ -217,10 +228,3 @@ def _middles(pieces: Pieces, low: float, high: float) -> Array:
     """Of the pieces, but for those so narrow that rounding decides the side of a jump."""
     x, widths = (pieces.edges[1:] + pieces.edges[:-1]) / 2, np.diff(pieces.edges)
     return x[(x > low) & (x < high) & (widths > 1e-9 * (high - low))]
-
-
-def _moving_edge() -> ValueError:
-    return ValueError(
-        "potential must not have a sharp edge that moves, but it has one, or else needs more than "
-        f"{MOST_TERMS} terms f(t) V(x); round the edge off with a wider tanh, or shorten the run"
-    )

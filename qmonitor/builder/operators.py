@@ -46,6 +46,8 @@ class Frame(NamedTuple):
 class Operators:
     """States are amplitudes in `space`, H's eigenbasis. `Timed` heeds the arguments for time."""
 
+    driven = False
+
     def __init__(self, problem: Problem, space: Space, sites: Sites, faint: float = 0) -> None:
         """Detectors of which the space holds less than `faint` are left out."""
         self.problem, self.space = problem, space

@@ -43,6 +43,7 @@ class Timed(Operators):
         factors: Course | None,
     ) -> None:
         schedule, self.driving, self._reach = problem.schedule, driving, reach
+        self.driven = driving is not None
         shifted = (1 + problem.detectors._resets) * problem.dimension
         self._shift, self._factors = slice(1, 1 + shifted), slice(1 + shifted, None)
         self.course = joined(
@@ -65,7 +66,7 @@ class Timed(Operators):
 
     @property
     def coupled(self) -> bool:
-        return bool(self.rate) or self.driving is not None
+        return bool(self.rate) or self.driven
 
     @property
     def fewest_steps(self) -> float:

@@ -179,7 +179,10 @@ class Run:
         except TooLargeError:
             return False
         calls = self._calls * (self.job.t_max - self.t) / (t - self._began)
-        work = 24 * calls * operators.size**2 * min(operators.places.prod(), 2 * operators.size)
+        columns = (
+            operators.places.prod() + operators.size * self.job.problem.watched * operators.driven
+        )
+        work = 24 * calls * operators.size**2 * min(columns, 2 * operators.size)
         return not optional or work < _PATIENCE
 
     def _keep(self, rho: Array) -> None:

@@ -11,7 +11,7 @@ from .._types import Array
 from ..analysis import quasiprobability
 from ..builder import Grid, System
 from ..model import SIGMA, Model
-from ..model.stored import StoredFunction
+from ..model.stored import functions_in, is_live
 from ..results import Result, Trajectory
 from ..space.grid import Axis, axes_of, sandwich
 from .densities import nearest, occupied
@@ -25,6 +25,7 @@ class _View(NamedTuple):
     axis: Axis
     number: int
     model: Model | None
+    t: float
     window: Array  # (x or k, low or high)
 
 
@@ -104,7 +105,8 @@ def _state(source: Any, t: float | None, grid: Grid | None) -> tuple[Array, Grid
 
 def _view(source: Any, t: float | None, grid: Grid | None, number: int) -> _View:
     state, grid, model = _state(source, t, grid)
-    axes = axes_of(grid)
+    axes, times = axes_of(grid), getattr(source, "times", np.zeros(1))
+    when = float(times[nearest(times, t)]) if len(times) > 1 else float(times[0])
     if check.integer("axis", number, least=0) >= len(axes):
         raise ValueError(f"axis must be below the dimension, {len(axes)}, got {number}")
     axis, shape = axes[number], [a.points for a in axes]
@@ -119,7 +121,7 @@ def _view(source: Any, t: float | None, grid: Grid | None, number: int) -> _View
     momenta = sandwich(axis.to_momentum, rho, (axis.points,)).diagonal().real
     window = np.array([occupied(axis.x, rho.diagonal().real), occupied(axis.k, momenta)])
     window = np.clip(window + np.array([-2, 2]), axis.box[:, :1], axis.box[:, 1:])
-    return _View(rho, axis, number, model, window)
+    return _View(rho, axis, number, model, when, window)
 
 
 def _draw(
@@ -141,7 +143,7 @@ def _draw(
     plane = view.model is not None and view.model.dimension == 2
     names = (("x", "k_x"), ("y", "k_y"))[view.number] if plane or view.number else ("x", "k")
     ax.set(xlabel=f"${names[0]}$", ylabel=f"${names[1]}$", xlim=ax.get_xlim(), ylim=ax.get_ylim())
-    if view.model is not None and not isinstance(view.model._watching.gamma, StoredFunction):
+    if view.model is not None and all(map(is_live, functions_in(view.model.detectors))):
         _detectors(ax, view, view.model)
     return ax
 
@@ -150,7 +152,11 @@ def _detectors(ax: Axes, view: _View, model: Model) -> None:
     box = np.repeat(view.window[:, None], model.dimension, axis=1)
     if model.dimension == 2:  # the other axis only has to hold some
         box[:, 1 - view.number] = -1e6, 1e6
-    sites = model._watching._sites(box, most=200 if model.dimension == 1 else 41)
+    shift = np.zeros((1 + model._watching._resets, model.dimension))
+    if model._scheduled:
+        shift = model._scheduled._shifts(np.array([view.t]), model.dimension)[0]
+    box[: len(shift)] -= shift[..., None]
+    sites = model._watching._sites(box, most=200 if model.dimension == 1 else 41).moved(shift)
     places = sites.places[view.number]
     if not len(places) or not sites.rates.any():
         return
