@@ -14,6 +14,7 @@ PARTS = [
     "likelihood",
     "tables",
     "questions",
+    "timed",
 ]
 ON_REQUEST = ["verdicts", "coverage"]  # these count errors over many seeds, and time nothing
 

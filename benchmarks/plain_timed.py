@@ -6,7 +6,7 @@ import numpy as np
 import qutip
 
 # (half the range, points): the fewest points, over ranges in steps of 0.5, that reach 1e-4.
-GRIDS = {"shaken": (7.0, 32), "dragged": (7.0, 32), "strobed": (5.0, 32)}
+GRIDS = {"shaken": (5.0, 20), "dragged": (6.0, 20), "strobed": (5.5, 44)}
 
 
 def operators(name: str, half: float, points: int) -> tuple:
@@ -28,13 +28,20 @@ def operators(name: str, half: float, points: int) -> tuple:
         return qutip.Qobj(np.outer(psi, psi * (20**0.5 / (psi @ psi))))
 
     e_ops, trap = [of_x(x), of_x(x**2), momentum, square], square / 2 + of_x(x**2 / 2)
-    if name == "shaken":  # less a number that depends on the time
-        hamiltonian = qutip.QobjEvo([trap, [of_x(-x), lambda t: np.sin(0.8 * t)]])
-        return hamiltonian, [packet(0).proj()], packet(0), e_ops, {}
+    if name == "shaken":
+        terms = (
+            [of_x(-x), lambda t: np.sin(0.8 * t)],
+            [of_x(x**0), lambda t: np.sin(0.8 * t) ** 2 / 2],
+        )
+        energy, c_op = qutip.QobjEvo([trap, *terms]), packet(0).proj()
+        # The last term is a number, and changes no state.
+        return qutip.QobjEvo([trap, terms[0]]), [c_op], packet(0), [*e_ops, energy, c_op], {}
     if name == "dragged":
-        return trap, [qutip.QobjEvo(moving)], packet(0), e_ops, {}
+        c_op = qutip.QobjEvo(moving)
+        return trap, [c_op], packet(0), [*e_ops, trap, 20**0.5 * c_op], {}
     c_ops = [qutip.QobjEvo([30**0.5 * packet(c).proj(), lambda t: t % 1 < 0.05]) for c in (-2, 2)]
     wells = square / 2 + of_x((x**2 - 4) ** 2 / 8)
+    e_ops += [wells, 30**0.5 * (c_ops[0] + c_ops[1]).to("dense")]
     return wells, c_ops, packet(-2), e_ops, {"max_step": 0.025}  # or it may miss a pulse
 
 
@@ -48,6 +55,12 @@ def solve(name: str, times: np.ndarray, ntraj: int | None, grid: tuple | None = 
     else:
         solver = qutip.MCSolver(hamiltonian, c_ops, options=options)
         result = solver.run(state, times, ntraj, e_ops=e_ops, seeds=1)
-    seconds, (x, xx, k, kk) = time.perf_counter() - began, np.real(result.expect)
+    seconds, (x, xx, k, kk, energy, rate) = time.perf_counter() - began, np.real(result.expect)
     spreads = {"std_x": np.sqrt(xx - x**2), "std_k": np.sqrt(kk - k**2)}
-    return {"seconds": seconds, "mean_x": x, "mean_k": k, **spreads}
+    return {
+        "seconds": seconds,
+        "mean_x": x,
+        "mean_k": k,
+        "mean_energy": energy,
+        "rate": rate,
+    } | spreads

@@ -34,7 +34,7 @@ def oscillator(square, force, times, start):
 
     def change(t, state):
         x, k = state.reshape(2, 3)
-        return np.r_[k, -square(t) * x + [force(t), 0, 0]]
+        return np.r_[k, -1.0 * square(t) * x + [force(t), 0, 0]]
 
     first = [start[0], 1, 0, start[1], 0, 1]
     solved = integrate.solve_ivp(
@@ -257,7 +257,7 @@ def test_a_drive_between_walls():
     exact = mesolve(model, [0.5, 1])
     assert qm.compare(exact, mcsolve(model, [0.5, 1], 200)).agree
     assert_same(exact, mesolve(model, [0.5, 1], grid=qm.Grid((0, 3), 60)))
-    assert box(1, 2) == pytest.approx(2) and box(4, 2) == np.inf
+    np.testing.assert_allclose(box([1, 4], 2), [2, np.inf])
 
 
 @pytest.mark.parametrize("model", [SHAKEN, DRAGGED, STROBED], ids=TIMED)
@@ -291,7 +291,7 @@ def test_stepping_gives_what_the_propagator_does(monkeypatch):
 @pytest.mark.parametrize("name", TIMED)
 def test_plain_qutip_runs_the_system(name):
     model, times, values = TIMED[name]
-    system = model.build(times[0])
+    system = model.build(times[0], qm.Grid((-6, 6), 64) if name == "strobed" else None)
     assert all(isinstance(own, qutip.QobjEvo) for own in [system.H, *system.c_ops])
     options = {"max_step": 0.02, "matrix_form": True, "nsteps": 10**5}
     result = qutip.mesolve(

@@ -14,6 +14,7 @@ from .systems import assert_close, assert_identical, assert_values, mcsolve, mes
 from .timed import DRAGGED, SHAKEN, STROBED
 
 ONE, START = qm.Detectors([(0, 0)], 2), qm.Gaussian()
+NOISE = np.random.default_rng(0)
 PLANE = qm.Gaussian((0, 0), (0, 0))
 ALL = qm.Model(qm.Scheduled(ONE, lambda t: 1 + t, lambda t: (t, 0), [0.5]), START, SHAKEN.potential)
 FUNCTIONS = {
@@ -28,7 +29,7 @@ def scheduled(detectors=ONE, start=START, potential=None, **schedule):
 
 
 def driven(potential, start=START):
-    return lambda: qm.Model(ONE, start, qm.Driven(potential))
+    return lambda: qm.Model(None, start, qm.Driven(potential))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def driven(potential, start=START):
             "strength must return one real number, got None",
         ),
         (
-            scheduled(strength=lambda t: np.random.default_rng().random()),
+            scheduled(strength=lambda t: NOISE.random()),
             ValueError,
             "strength .* wavers",
         ),
@@ -208,7 +209,8 @@ def test_files_keep_everything(tmp_path, grid):
     path = tmp_path / "run.h5"
     qm.save(exact := mesolve(ALL, [0.5, 1], grid=grid), path)
     loaded = qm.load(path)
-    assert loaded.model == ALL and loaded.model.detectors.breaks == (0.5,)
+    assert loaded.model == ALL
+    assert loaded.model.detectors.breaks == (0.5,)
     assert_close(loaded.readout.mean["x"], [0.5, 1])
     assert_close(loaded.entropy, exact.entropy)
     qm.save(sample := mcsolve(ALL, [0.5, 1], 2, grid=grid), path)

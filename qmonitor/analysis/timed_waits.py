@@ -21,7 +21,7 @@ class TimedWaits:
     def common_place(self) -> Place:
         """One that holds every wait, and the packet of every click."""
         spaces, waits, start = self.spaces, self.waits, self.problem.start
-        longest = waits.ends[waits.sources == START].max()
+        longest = waits.ends[waits.sources == START].max(initial=0)
         place = common_place(spaces, start.states, np.ones(len(start.states)), longest)
         outcomes = waits.sites[waits.sources[self._later]]
         outcomes = outcomes + self.problem.shift(waits.begins[self._later])
@@ -59,7 +59,7 @@ class TimedWaits:
 
         first = np.flatnonzero(waits.sources == START)
         first = first[np.argsort(waits.ends[first])]
-        for state, weight in zip(start.states, start.weights):
+        for state, weight in zip(start.states, start.weights) if len(first) else ():
             for i, psi in zip(
                 first.tolist(), evolution.path(operators.ket(state))(waits.ends[first])
             ):

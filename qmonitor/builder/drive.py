@@ -76,7 +76,7 @@ class Drive:
         self.scan, self.length = Scan(t_max, driven.breaks), length
         self.unit, self.tolerance = 1 / max(length**2, t_max), _TOLERANCE * accuracy
         self.center, self.reach = near.mean(axis=1), np.diff(near)[:, 0] / 2
-        self.bounds = bounds + 1e-7 * length * np.array([1, -1])
+        self._walls, self.bounds = bounds, bounds + 1e-7 * length * np.array([1, -1])
         self._tables: dict[tuple[float, float], Table | str] = {}  # or why there is none
         self._missing: type[Exception] = BeyondError
 
@@ -131,10 +131,9 @@ class Drive:
             course = self.scan.course("potential", factors, found.scanned, found.slack)
         return Terms(course, times[found.times], found.matrix)
 
-    def terms_within(self, ends: Array) -> Terms:
-        """Those for a grid, which spans (axis, low or high)."""
-        if len(ends) == 1:
-            return self.over(*ends[0]).terms
+    def in_the_plane(self, ends: Array) -> Terms:
+        """Those for a box (axis, low or high)."""
+        ends = np.clip(ends, self.bounds[:, :1], self.bounds[:, 1:])
         # An even cover, of which every few points are one too.
         shares = _PLASTIC ** -np.array([[1.0], [2.0]]) * np.arange(2 * _POINTS) % 1
         return self._terms(ends[:, :1] + np.diff(ends) * shares[:, np.argsort(shares[0])])
@@ -144,14 +143,14 @@ class Drive:
         """V(x, t₀), which is scanned as finely as a constant potential."""
         return self._profile(self.reference, SCAN)
 
-    def pieces(self, t: float, low: float, high: float) -> Pieces:
+    def _pieces(self, t: float, low: float, high: float) -> Pieces:
         """A snapshot, which is also looked at wherever the base has a feature."""
         hints = _middles(self.base.over(low, high), low, high)
         return self._profile(t, _SNAPSHOT_SCAN, hints).over(low, high)
 
     def _profile(self, t: float, scan: int, hints: Array | None = None) -> Profile:
         function = partial(evaluate_real, "potential", self.snapshot(t))
-        place = self.center[0], self.reach[0], self.length, self.bounds[0]
+        place = self.center[0], self.reach[0], self.length, self._walls[0]
         return Profile(function, *place, scan, self.length**-2, f"potential at t={t:.10g}", hints)
 
     def _range(self, number: int) -> tuple[float, float]:
@@ -190,7 +189,7 @@ class Drive:
         terms = self._terms(np.union1d(x, _middles(reference, low, high))[None])
         snapshots: list[Pieces] = []
         for t in terms.times:
-            snapshots.append(self.pieces(t, low, high))
+            snapshots.append(self._pieces(t, low, high))
             for pole in snapshots[-1].poles[:1]:
                 raise pole_error(pole, self.length, f"potential at t={t:.10g}")
             if len(snapshots) <= _CHECKED:

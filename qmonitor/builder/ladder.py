@@ -256,9 +256,12 @@ class Ladder(Spaces):
                     continue
             if (larger := self.above(place, pressure, self.tolerance)) is None:
                 return place._replace(error=max(place.error, pressure.max())), psi
-            place, psi = larger._replace(error=place.error), self.carry(place, psi, larger)
-            psi = psi / np.linalg.norm(psi)
+            place, psi = self.climbed(place, psi, larger)
         return place, psi
+
+    def climbed(self, place: Place, psi: Array, larger: Place) -> tuple[Place, Array]:
+        psi = self.carry(place, psi, larger)
+        return larger._replace(error=place.error), psi / np.linalg.norm(psi)
 
     def place_near(self, outcome: Array) -> Place:
         """For a detector's packet. Those within a part of their width share one."""

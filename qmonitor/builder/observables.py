@@ -1,8 +1,8 @@
 """Position, momentum, energy and angular momentum on a grid, as ordinary `Qobj`s."""
 
 import math
-from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -36,9 +36,17 @@ def in_time(terms: Any) -> "QobjEvo":
         return qutip.QobjEvo(terms, function_style="pythonic")
 
 
-def setting(stretches: Stretches, column: int, root: bool, t: float) -> float:
-    value = stretches.at(t)(t)[column]
-    return math.sqrt(max(value, 0)) if root else value
+class Setting(NamedTuple):
+    """One of a model's settings. QuTiP takes a method for a coefficient, and can pickle it."""
+
+    stretches: Stretches
+    column: int
+
+    def value(self, t: float) -> float:
+        return self.stretches.at(t)(t)[self.column]
+
+    def root(self, t: float) -> float:
+        return math.sqrt(max(self.value(t), 0))
 
 
 def observable(name: str, truncation: Truncation) -> Any:
@@ -51,9 +59,7 @@ def observable(name: str, truncation: Truncation) -> Any:
         (sparse.csr_matrix(sparse.diags_array(own.ravel())) for own in shapes), truncation.shape
     )
     stretches: Any = factors and Stretches(factors)
-    return in_time(
-        [operator, *([own, partial(setting, stretches, n, False)] for n, own in enumerate(terms))]
-    )
+    return in_time([operator, *([own, Setting(stretches, n).value] for n, own in enumerate(terms))])
 
 
 def _constant(name: str, truncation: Truncation) -> "Qobj":

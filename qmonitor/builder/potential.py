@@ -7,7 +7,7 @@ The fast part V_fast acts at second order, as the ponderomotive potential âˆ’|âˆ
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,12 +36,11 @@ class Sampled(NamedTuple):
         return 1e-4 * (self.unresolved * length / _RESOLVED) ** (5 / 3)
 
 
-def sample_potential(problem: Problem, axes: list[Axis], t: float | None = None) -> Sampled:
-    """With a time, a snapshot of the drive."""
+def sample_potential(problem: Problem, axes: list[Axis], snapshot: Any = None) -> Sampled:
+    """Or a drive's snapshot: its pieces on a line, its function in the plane."""
     if problem.potential is None:
         return Sampled(np.zeros([a.points for a in axes]))
-    drive: Any = problem.drive
-    function: Any = problem.potential if t is None else drive.snapshot(t)
+    function: Any = snapshot or problem.potential
     if problem.inner_omega is not None:
         return Sampled(on_mesh("potential", function, [a.x for a in axes]))
     ratio = 16 if len(axes) == 1 else 4
@@ -51,9 +50,7 @@ def sample_potential(problem: Problem, axes: list[Axis], t: float | None = None)
     inside = [np.clip(x, a + 8 * h, b - 8 * h) for x, h, (a, b) in zip(lines, steps, problem.walls)]
     coarse = (slice(None, None, ratio),) * len(axes)
     if len(axes) == 1:
-        pieces = (problem.profiles[0].over if t is None else partial(drive.pieces, t))(
-            *inside[0][[0, -1]]
-        )
+        pieces = snapshot or problem.profiles[0].over(*inside[0][[0, -1]])
         fine = _cell_means(pieces, lines[0], inside[0])
     else:
         fine = on_mesh("potential", function, inside)
@@ -94,10 +91,14 @@ def sample_potential(problem: Problem, axes: list[Axis], t: float | None = None)
 
 def sample_drive(problem: Problem, axes: list[Axis]) -> tuple[Terms, list[Sampled]]:
     """The terms that hold on a grid, and their snapshots."""
-    assert problem.drive is not None
-    ends = np.clip([a.x[[0, -1]] for a in axes], *problem.drive.bounds.T[..., None])
-    terms = problem.drive.terms_within(ends)
-    return terms, [sample_potential(problem, axes, t) for t in terms.times]
+    drive: Any = problem.drive
+    ends = np.array([a.x[[0, -1]] for a in axes])
+    if len(axes) == 1:
+        terms, _, snapshots = drive.over(*ends[0])
+    else:
+        terms = drive.in_the_plane(ends)
+        snapshots = map(drive.snapshot, terms.times)
+    return terms, [sample_potential(problem, axes, own) for own in snapshots]
 
 
 def _values(spectrum: Array) -> Array:

@@ -17,7 +17,7 @@ from ..space.grid import Grid
 from ..space.levels import free_basis
 from ..space.product import Space
 from .edges import inner_box
-from .observables import in_time, observable, setting
+from .observables import Setting, in_time, observable
 from .problem import Problem
 from .timed import Timed
 from .truncation import PASS_A_GRID, Truncation
@@ -84,7 +84,7 @@ class System(Tabular):
         )
         if problem.moves:
             return [in_time(partial(_moving, timed, i)) for i in active]
-        root = partial(setting, timed.stretches, 0, True)
+        root = Setting(timed.stretches, 0).root
         return [in_time([_collapse(timed.channels, i), root]) for i in active]
 
     @cached_property

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -33,6 +34,16 @@ def _change(current: SimpleNamespace, t: float, state: Array) -> Array:
     return change.ravel()
 
 
+class _Never(Generator):
+    """It draws 0, a norm that no wait falls to."""
+
+    def random(self, *arguments: Any, **options: Any) -> Any:
+        return 0.0
+
+
+_NEVER = _Never(np.random.PCG64(0))
+
+
 class Wait:
     """One wait, which `MCSolver` follows through the times that `reach` is given."""
 
@@ -52,6 +63,12 @@ class Wait:
             state = click.state.reshape(self.space.shape) * phases(click.t)
             return times[: len(states)], np.array(states), Click(click.t, state)
         return times, np.array(states), None
+
+    def beyond(self, click: Click, t: float) -> Array:
+        """The normalised state at a later time, had the click not come."""
+        psi = click.state / np.linalg.norm(click.state) * self.space.phases(-click.t)
+        self.waiting.start(psi.ravel(), click.t, _NEVER)
+        return self.waiting.step(t).reshape(self.space.shape) * self.space.phases(t)
 
 
 class _KnownWait(Wait):
@@ -74,6 +91,10 @@ class _KnownWait(Wait):
         states = self._path(np.array(times) - self._began)
         states /= np.sqrt(np.vecdot(states, states).real)[:, None]
         return times, states.reshape(-1, *self.space.shape), found
+
+    def beyond(self, click: Click, t: float) -> Array:
+        psi = self._path.after(t - self._began)
+        return psi.reshape(self.space.shape) / np.sqrt(np.vdot(psi, psi).real)
 
 
 class Solvers:
