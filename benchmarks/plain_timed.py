@@ -5,8 +5,8 @@ import time
 import numpy as np
 import qutip
 
-# (half the range, points): the fewest points, over ranges in steps of 0.5, that reach 1e-4.
-GRIDS = {"shaken": (5.0, 20), "dragged": (6.0, 20), "strobed": (5.5, 44)}
+# (half the range, points): the fewest that reach 1e-4, tried in steps of 0.5 and of 2.
+GRIDS = {"shaken": (5.0, 18), "dragged": (6.0, 18), "strobed": (5.5, 44)}
 
 
 def operators(name: str, half: float, points: int) -> tuple:

@@ -9,8 +9,9 @@ import numpy as np
 from .._display import Table
 from .._limits import ACCURACY
 from .._types import Array
-from ..builder.no_click import Evolution, common_place
+from ..builder.no_click import Evolution
 from ..builder.operators import SMALLER
+from ..builder.orbit import common_place
 from ..channels.outcomes import public_outcomes
 from ..engines.job import Job
 from ..model import Model

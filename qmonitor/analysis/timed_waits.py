@@ -4,7 +4,8 @@ import numpy as np
 
 from .._types import Array
 from ..builder.ladder import Ladder
-from ..builder.no_click import Orbit, common_place, evolution_in
+from ..builder.no_click import evolution_in
+from ..builder.orbit import Orbit, common_place
 from ..builder.problem import Problem
 from ..builder.spaces import Place
 from ..engines.renewal.core.method import clipped_log

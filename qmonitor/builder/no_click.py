@@ -6,16 +6,12 @@ H_eff is diagonalised, or stepped where that is cheaper. The QuTiP engine has it
 import bisect
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import scipy.integrate
 import scipy.linalg
 
 from .._types import Array
-from ..model.states import Pure
-from ..space.grid import squared
-from .ladder import USELESS
 from .operators import Operators
 from .propagator import Propagated, Propagators
 from .spaces import Place, Spaces
@@ -28,8 +24,7 @@ LARGEST_MATRIX = 3000  # diagonalising it takes two minutes and a gigabyte
 _SMALL_MATRIX = {1: 1200, 2: 600}  # by dimension: up to this, diagonalising is always quicker
 _STIFF = 500  # lifetimes in a run, from which stepping is slower still
 _CANCELLATION = 1e4  # amplitudes this large still leave a state twelve of its sixteen digits
-_ROUNDING = 1e-13  # of the largest amplitude
-_CHECKS = 32  # of the pressure, that are made at once
+ROUNDING = 1e-13  # of the largest amplitude
 
 
 def diagonalises(operators: Operators) -> bool:
@@ -61,7 +56,7 @@ class NoClick:
         order = np.argsort(exponents.imag)  # by energy, so that a packet fills one stretch of them
         return exponents[order], vectors.T[order], np.linalg.inv(vectors.T[order])
 
-    def path(self, psi: Array, empty: float = _ROUNDING) -> Path:
+    def path(self, psi: Array, empty: float = ROUNDING) -> Path:
         """Modes below `empty`, beside the largest, are left out."""
         space = self.operators.space
         if (rate := self.constant) is not None:
@@ -147,7 +142,7 @@ class Evolution:
             path = _Stepper(self.operators, psi, stretch, begin)
         return begin, stretch.stop, path
 
-    def path(self, psi: Array, begin: float = 0.0, empty: float = _ROUNDING) -> Path:
+    def path(self, psi: Array, begin: float = 0.0, empty: float = ROUNDING) -> Path:
         legs = [self._leg(psi, begin, empty)]
         if legs[0][1] == np.inf:
             return legs[0][2]
@@ -172,92 +167,3 @@ class Evolution:
 
 def evolution_in(spaces: Spaces, place: Place, lossless: bool = False) -> Evolution:
     return spaces.derived(place, ("no click", lossless), partial(Evolution, lossless=lossless))
-
-
-class Orbit:
-    """One state's path from the time `begin`, in a space that grows as the wait does. `place`
-    holds the last answer.
-
-    Its errors may be `slack` times the usual. Once the survival is below `faint` they count less.
-    """
-
-    def __init__(
-        self,
-        spaces: Spaces,
-        state: Pure | tuple[Place, Array],
-        slack: float = 1,
-        faint: float = 1e-6,
-        least: Place | None = None,
-        lossless: bool = False,
-        empty: float = _ROUNDING,
-        begin: float = 0.0,
-    ) -> None:
-        self.spaces: Any = spaces
-        self._lossless, self._empty, self._begin = lossless, empty, begin
-        self._state, self._slack, self._faint, self._checked = state, slack, faint, 0.0
-        self._settle(*state if isinstance(state, tuple) else spaces.hold(state, slack, least))
-
-    def _settle(self, place: Place, psi: Array) -> None:
-        self.place, self.psi = self.spaces.visit(place), psi
-        evolution = evolution_in(self.spaces, place, self._lossless)
-        self._path = evolution.path(psi, self._begin, self._empty)
-
-    @property
-    def operators(self) -> Operators:
-        return self.spaces.operators(self.place)
-
-    def __call__(self, waits: Array) -> Array:
-        while self.spaces.grows and waits[-1] > self._checked:
-            step = self.operators.interval
-            checks = self._checked + step * np.arange(1, _CHECKS + 1)
-            if last := checks[-1] >= waits[-1]:
-                checks = np.append(checks[checks < waits[-1]], waits[-1])
-            times = self._begin + checks
-            if alerts := self.operators.alerts(self._begin + self._checked, times[-1]):
-                times, each = np.unique(np.r_[times, alerts], return_index=True)
-                checks = np.minimum(np.r_[checks, np.array(alerts) - self._begin], checks[-1])[each]
-            asked = np.union1d(checks, waits) if last else checks
-            psi = self._path(asked)
-            if self._holds(psi[asked.searchsorted(checks)], times, waits[-1]):
-                self._checked = checks[-1]
-                if last:
-                    return psi[asked.searchsorted(waits)]
-        return self._path(waits)
-
-    def _holds(self, psi: Array, times: Array, wait: float) -> bool:
-        """Whether the place serves for these states. If not, the orbit moves to a larger one."""
-        spaces, survival = self.spaces, squared(psi).reshape(len(psi), -1).sum(axis=1)
-        pressures = spaces.strain(self.place, psi, np.nextafter(times, 0))
-        pressures = (pressures.T / np.maximum(survival, self._faint)).T
-        tolerance = min(self._slack * spaces.tolerance, USELESS)
-        pressed = np.flatnonzero(pressures.reshape(len(psi), -1).max(axis=1) > tolerance)
-        if not len(pressed):
-            return True
-        # Later states have been spoilt by the edge, and would blame others.
-        if (larger := spaces.above(self.place, pressures[pressed[0]], tolerance)) is None:
-            self.place = self.place._replace(error=max(self.place.error, pressures.max()))
-            return True
-        if isinstance(self._state, tuple):
-            self._settle(larger, spaces.carry(*self._state, larger))
-        else:
-            self._settle(
-                *spaces.hold(self._state, self._slack, spaces.flown(larger, self._state, wait))
-            )
-        return False
-
-
-def common_place(
-    spaces: Spaces,
-    states: list[Pure],
-    slacks: Array,
-    wait: float,
-    least: Place | None = None,
-    constant: float | None = None,
-) -> Place:
-    """One place that holds the paths of all the states. A `constant` loss is left out."""
-    place, error = least or spaces.home, 0.0
-    for state, slack in zip(states, slacks) if spaces.grows else ():
-        orbit = Orbit(spaces, state, slack, least=place, lossless=bool(constant))
-        orbit(np.array([wait]))
-        place, error = orbit.place, max(error, orbit.place.error / slack)
-    return place._replace(error=error)

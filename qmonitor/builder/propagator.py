@@ -31,7 +31,7 @@ _TOLERANCE = 3e-3  # of the accuracy: the error of an entry of U
 def _tabulates(operators: Operators) -> bool:
     """Whether the cells of a whole run would be few and small enough."""
     problem = operators.problem
-    if problem.dimension == 2 or operators.size > _LARGEST:
+    if not problem.watched or problem.dimension == 2 or operators.size > _LARGEST:
         return False
     stretches = [own for own in operators.every_stretch if own.key is None]
     lengths = np.array([min(own.stop, problem.t_max) - own.start for own in stretches])

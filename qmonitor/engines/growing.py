@@ -178,7 +178,12 @@ class Run:
             self._require(operators)
         except TooLargeError:
             return False
-        calls = self._calls * (self.job.t_max - self.t) / (t - self._began)
+        clock = float if operators.driven else self.job.problem.exposure
+        calls = (
+            self._calls
+            * (clock(self.job.t_max) - clock(self.t))
+            / (clock(t) - clock(self._began) or np.inf)
+        )
         columns = (
             operators.places.prod() + operators.size * self.job.problem.watched * operators.driven
         )

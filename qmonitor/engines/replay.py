@@ -8,7 +8,7 @@ import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
-from ..builder.no_click import Orbit
+from ..builder.orbit import Orbit
 from ..model import Model
 from ..model.states import packets_at
 from ..questions import Questions

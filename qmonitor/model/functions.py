@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from .._checks import brief, nested
 from .._types import Array
 
 
-class Snapshot(NamedTuple):
+class Snapshot:
     """A function of position and time, at one time."""
 
-    function: Callable[..., Any]
-    t: float
+    def __init__(self, function: Callable[..., Any], t: float) -> None:
+        self.function, self.t = function, t
 
     def __call__(self, *position: Any) -> Any:
         return self.function(*position, self.t)

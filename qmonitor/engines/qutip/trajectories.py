@@ -39,13 +39,19 @@ class Sampler:
     def run(self, seed: int, first: int, stop: int) -> Batch:
         job, began, self.spaces.extent = self.job, time.perf_counter(), None
         notes, components, records = Notes(job, self.spaces, stop - first), [], []
+        firsts: dict[int, int] = {}  # with no detectors, trajectories from one start are the same
         sequences = [np.random.SeedSequence(seed, spawn_key=(i,)) for i in range(first, stop)]
         with default_settings:
             for number, generator in enumerate(map(np.random.default_rng, sequences)):
                 components.append(int(job.problem.start.draw(generator.random())))
                 notes.number, notes.moment = number, 0
-                records.append(self._follow(notes, components[-1], generator))
+                twin = number if job.problem.watched else firsts.setdefault(components[-1], number)
+                records.append(
+                    [] if twin < number else self._follow(notes, components[-1], generator)
+                )
             notes.measure()
+            if firsts:
+                notes.rows = notes.rows[[firsts[component] for component in components]]
             result = self._result(notes.rows, sequences, time.perf_counter() - began)
         clicks = [click for record in records for click in record]
         shape = (len(clicks), 2 if job.problem.detectors._resets else 1, job.problem.dimension)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...._limits import TooLargeError
 from ...._types import Array
-from ....builder.no_click import NoClick, Orbit, Path, common_place, evolution_in, stepping_error
+from ....builder.no_click import NoClick, Path, evolution_in, stepping_error
+from ....builder.orbit import Orbit, common_place
 from ....builder.spaces import Place
 from ....model.states import Pure, packets_at
 from ....space.grid import box_of, squared
