@@ -132,7 +132,9 @@ class Projectors(Channels):
 
     def choose(self, psi: Array, uniform: float) -> int:
         """In the plane, first along one axis and then along the other."""
-        if self.rates.ndim == 1 or self._losses is None or self._factors is None:
+        if self.rates.ndim == 1:
+            return pick(self.rates * squared(psi.conj().dot(self.packets[0])), uniform)[0]
+        if self._losses is None or self._factors is None:
             return super().choose(psi, uniform)
         rows = lost = (self.packets[0].T @ psi.conj()).conj()
         for matrix in self._losses[1]:

@@ -33,8 +33,9 @@ class Modes:
 
     def expand(self, state: Array) -> bool:
         """Write a state in the modes. False if they would cancel so much that digits are lost."""
-        if not np.array_equal(state, self._last):  # strong detectors reset to the same state
-            weights = self.inverse @ state
+        # Strong detectors reset to the same state, over and over.
+        if state is not self._last and not np.array_equal(state, self._last):
+            weights = self.inverse @ state.ravel()
             filled = (np.abs(weights) > _EMPTY).nonzero()[0]
             span = slice(filled[0], filled[-1] + 1)
             self._last, self._sound = state, bool(np.linalg.norm(weights) < _CANCELLATION)
@@ -44,7 +45,9 @@ class Modes:
     def after(self, wait: float) -> Array:
         """What has become of the state last expanded."""
         vectors, exponents, weights = self.filled
-        return vectors @ (weights * np.exp(exponents * wait))
+        decays = np.exp(exponents * wait)
+        decays *= weights
+        return vectors.dot(decays)
 
     def __call__(self, waits: Array) -> Array:
         vectors, exponents, weights = self.filled

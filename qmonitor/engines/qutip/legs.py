@@ -37,6 +37,9 @@ class Leg:
         if operators.driven and operators.rate and spaces.grows:
             self.interval = min(self.interval, _LIFETIMES / operators.rate)
         self.alerts = operators.alerts(self.now, self.end) if spaces.grows else []
+        self._quiet = min(
+            self.now + self.interval, notes.watched[notes.moment], self.end, *self.alerts[:1]
+        )
 
     def _checks(self, until: float) -> list[float]:
         """The times at which the pressure is looked at. `stop` is the last."""
@@ -46,6 +49,8 @@ class Leg:
         return sorted({*own, until} if until == self.stop else own)
 
     def _marks(self, until: float) -> list[float]:
+        if until < self._quiet:  # strong detectors click many times from one mark to the next
+            return []
         return sorted({*self._checks(until), *self.notes.owed(until)})
 
     def run(self) -> Stop:
@@ -53,7 +58,8 @@ class Leg:
             ahead = self.now + self.wait.ahead * self.interval
             self.stop = min(ahead, self.end, self.notes.horizon(self.psi.size))
             times, states, click = self.wait.reach(self.stop, self._marks)
-            if self.spaces.grows and (relief := self._relief(times, states, click)):
+            watchful = self.spaces.grows and (times or self.operators.driven)
+            if watchful and (relief := self._relief(times, states, click)):
                 self.notes.add(self.place, times[: bisect_right(times, relief.t)], states)
                 return relief
             self.notes.add(self.place, times, states)
@@ -70,8 +76,6 @@ class Leg:
         depend on when it clicks, so it is also checked once beyond its click.
         """
         spaces, place, driven = self.spaces, self.place, self.operators.driven
-        if not (times or driven):
-            return None
         checks = self._checks(self.stop if driven or click is None else click.t)
         reached = bisect_right(checks, times[-1]) if times else 0
         looked = states[np.searchsorted(times, checks[:reached])] if reached else states[:0]

@@ -85,7 +85,8 @@ class _KnownWait(Wait):
         try:
             self.waiting.step(stop)
         except Click as click:
-            found, stop = Click(click.t, click.state.reshape(self.space.shape)), click.t
+            found, stop = click.with_traceback(None), click.t
+            found.state = found.state.reshape(self.space.shape)
         if not (times := marks(stop)):
             return times, _NONE, found
         states = self._path(np.array(times) - self._began)
@@ -140,7 +141,7 @@ class Solvers:
             with contextlib.suppress(np.linalg.LinAlgError):
                 self._modes[stretch.key] = Modes(self.operators.during(stretch)(t).generator())
         modes = self._modes[stretch.key]
-        return self._known.following(modes) if modes and modes.expand(psi.ravel()) else None
+        return self._known.following(modes) if modes and modes.expand(psi) else None
 
     def _stepped(self, stretch: Stretch) -> Waiting:
         """One that steps in the frame that rotates with H."""
