@@ -49,6 +49,7 @@ class Ladder(Spaces):
         follows = shared and problem.omega == 0 and problem.watched and problem.detectors._periodic
         spacings: Any = problem.detectors._spacings
         self._cell = spacings[0] if follows else 0.0
+        self._nearby = _NEARBY * problem.detectors._widths[:, None]
         self._visited: set[tuple[bytes, bytes]] = set()
         self._rungs: dict[bytes, Array] = {}
         self._packets: dict[bytes, tuple[Place, Array]] = {}
@@ -265,16 +266,15 @@ class Ladder(Spaces):
 
     def place_near(self, outcome: Array) -> Place:
         """For a detector's packet. Those within a part of their width share one."""
-        problem, step = self.problem, _NEARBY * self.problem.widths[:, None]
-        cells = np.array([self._cells(outcome[0] - self.regions.origin[0]), 0 * outcome[0]])
-        near = np.round((outcome - cells) / step) * step + 0.0
-        near[0] = near[0].clip(*(problem.walls + step[0] / 2 * [1, -1]).T)
-        return self._held_packet(near)[0]._replace(shift=cells[0])
-
-    def landing(self, outcome: Array) -> tuple[Place, Array]:
-        problem, place = self.problem, self.place_near(outcome)
-        packet = problem.start.between_walls(packets_at(outcome[None], problem.detectors.sigma)[0])
-        return place, self.operators(place).ket(packet, place.shift)
+        step, cells = self._nearby, self.home.shift
+        if self._cell:
+            cells = self._cells(outcome[0] - self.regions.origin[0])
+            outcome = outcome - np.array([cells, 0 * cells])
+        near = np.rint(outcome / step) * step + 0.0
+        if self.problem.walled:
+            near[0] = near[0].clip(*(self.problem.walls + step[0] / 2 * [1, -1]).T)
+        region, _, error = self._held_packet(near)[0]
+        return Place(region, cells, error)
 
     def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
         if self.problem.detectors._resets and self.problem.moves:

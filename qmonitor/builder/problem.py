@@ -29,6 +29,7 @@ from .user_grid import weight_outside
 
 _LOST = 0.1  # of the accuracy: the most of the initial state that a grid may leave out
 _NEAR = 12  # widths from the start's flight, within which the strongest detector is looked for
+_REPLAYED = 0.25  # of its extent, on each side: a replay may climb a rung above its trajectory
 _SPARE = {1: 1.0, 2: 0.0}  # by dimension: of a run's extent, for which rates are kept on each side
 
 
@@ -193,7 +194,11 @@ class Problem:
         return peak * self.detectors._highest_rate(self.swept(near))
 
     def detached(
-        self, box: Array, spare: bool, missing: type[Exception] = BeyondError
+        self,
+        box: Array,
+        spare: bool,
+        missing: type[Exception] = BeyondError,
+        replayed: bool = False,
     ) -> "Problem":
         """A copy without the user's functions. With `spare`, it first takes what is around a box.
 
@@ -205,7 +210,7 @@ class Problem:
         if spare and tabulated:
             self.profiles[0].widen(*wide[0, 0])
             if self.drive is not None:
-                self.drive.widen(*wide[0, 0])
+                self.drive.widen(*(box + _REPLAYED * replayed * np.diff(box) * [-1, 1])[0, 0])
         if spare and is_live(self.detectors.gamma):
             with contextlib.suppress(ValueError, TooLargeError):
                 self.sites(wide)

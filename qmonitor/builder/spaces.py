@@ -2,12 +2,13 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._types import Array
-from ..model.states import Pure, packets_at
+from ..model.states import Pure
 from ..space.grid import Grid
 from .operators import Operators
 from .problem import Problem
@@ -80,9 +81,19 @@ class Spaces:
         require(self.operators(self.home))
         return self.home, self.operators(self.home).density_matrix()[0]
 
+    def place_near(self, outcome: Array) -> Place:
+        """A place for a detector's packet, wherever that stands."""
+        return self.home
+
     def landing(self, outcome: Array) -> tuple[Place, Array]:
-        """A place for a detector's packet, wherever that stands, and the packet there."""
-        return self.hold(packets_at(outcome[None], self.problem.detectors.sigma)[0])
+        """That place, and the packet there."""
+        place, own, factors = self.place_near(outcome), outcome.T.copy(), []
+        own[:, 0] -= place.shift
+        for basis, at in zip(self.operators(place).space.bases, own):
+            sampled = basis.sampled_packets(at[None], self.problem.detectors.sigma)
+            factors.append(basis.project(sampled, -2)[:, 0])
+        psi = reduce(np.multiply.outer, factors)
+        return place, psi / np.sqrt(np.vdot(psi, psi).real)
 
     def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
         """Where a click leaves the state."""

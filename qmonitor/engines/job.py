@@ -115,11 +115,11 @@ class Job:
             "The means, spreads and rate need less. Take fewer times, or shorten the run.",
         )
 
-    def detach(self, missing: type[Exception] = BeyondError) -> None:
+    def detach(self, missing: type[Exception] = BeyondError, replayed: bool = True) -> None:
         """Let go of the user's functions, but keep what the run and its replays need of them."""
         problem = self.problem
         box = box_of(self.grid) if self.grid else problem.start.box(4)
-        self.problem = problem.detached(box, not self.on_grid, missing)
+        self.problem = problem.detached(box, not self.on_grid, missing, replayed)
         if self.on_grid:
             self.truncation = (
                 copy.copy(self.truncation)

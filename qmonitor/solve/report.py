@@ -39,7 +39,7 @@ def _common(model: Model, job: Job, rows: Array, states: Array | None) -> dict[s
 def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResult:
     if job.problem.dimension == 1:  # for QuTiP's own e_ops. In the plane it would take seconds
         job.problem.questions.widen(box_of(job.shown))
-    job.detach()
+    job.detach(replayed=False)
     common = _common(model, job, ensemble.rows[job.reported], ensemble.states)
     if ensemble.qutip is not None:
         engine_named(job.engine).complete(ensemble.qutip, job, common["states"], None)

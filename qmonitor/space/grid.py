@@ -68,6 +68,8 @@ def spread(values: Array, axis: int) -> Array:
 def along(matrix: Array, psi: Array, axis: int) -> Array:
     """A matrix applied along axis -1 or -2."""
     if np.iscomplexobj(psi) and not np.iscomplexobj(matrix):  # NumPy would make the matrix complex
+        if axis == -2 and psi.flags.c_contiguous:
+            return (matrix @ psi.view(float)).view(complex)
         parts = along(matrix, np.array([psi.real, psi.imag]), axis)
         return parts[0] + 1j * parts[1]
     if axis == -2:

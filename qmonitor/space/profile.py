@@ -21,6 +21,7 @@ _GAUSS, _WEIGHTS = legendre.leggauss(DEGREE)
 SCAN = 2**17  # points in a shell, which is no wider than the way to it: one in 100,000 and more
 _TOLERANCE = 1e-9  # of a piece's range of values, or of its unit
 _NARROWEST = 2.0**-44  # of a shell: a piece so narrow holds a jump
+_CACHED = 2**13  # points that are checked at once, so that they stay in the cache
 _MOST_PIECES = 50_000  # in one round of halving
 _SINGULAR = 1e-4  # of unit × length: a jump's piece with so much ∫V dx holds a pole
 _OFF_CENTRE = 0.0137 * np.e  # shells end on no round number, where jumps like to stand
@@ -47,9 +48,19 @@ def pole_error(pole: float, length: float, name: str = "potential") -> ValueErro
 
 def rounding_of(values: Array) -> float:
     """Their relative error. A function in single precision is all steps, at its last digit."""
-    single = np.ptp(values) > 0 and np.abs(values).max() < 1e38
-    single = single and np.mean(values == values.astype(np.float32)) == 1
+    with np.errstate(over="ignore"):
+        some = values[:: len(values) // 7 + 1]  # which settle it, as a rule
+        single = all(np.array_equal(own, own.astype(np.float32)) for own in (some, values))
+    single = single and np.ptp(values) > 0
     return 4e-7 if single and len(np.unique(values)) > max(len(values) / 100, 2) else 1e-13
+
+
+def _follows(
+    series: Array, low: float, width: float, x: Array, values: Array, slack: float
+) -> bool:
+    blocks = (slice(first, first + _CACHED) for first in range(0, len(x), _CACHED))
+    gaps = (chebyshev.chebval(2 * (x[b] - low) / width - 1, series) - values[b] for b in blocks)
+    return all(np.abs(own).max() <= slack for own in gaps)
 
 
 class Pieces(NamedTuple):
@@ -161,8 +172,9 @@ class Profile:
                 part = slice(*x.searchsorted([lows[i], lows[i] + width]))
                 if part.stop > part.start and (size[i] or scanned[part].any()):
                     series = chebyshev.chebtrim(fits[i], slack[i] / DEGREE)
-                    fitted = chebyshev.chebval(2 * (x[part] - lows[i]) / width - 1, series)
-                    good[i] = np.abs(fitted - scanned[part]).max() <= 30 * slack[i]
+                    good[i] = _follows(
+                        series, lows[i], width, x[part], scanned[part], 30 * slack[i]
+                    )
             poles = lows[:0]
             if width <= narrowest:
                 poles = lows[~good & (size * width > _SINGULAR * self.unit * self.length)]
