@@ -96,6 +96,11 @@ class Operators:
         """In a run."""
         return self.problem.t_max / self.passage
 
+    @cached_property
+    def steady_stretches(self) -> int:
+        """How many different ones there are. Each has its own H_eff."""
+        return 1
+
     @property
     def every_stretch(self) -> list[Stretch]:
         return [FOREVER]

@@ -28,15 +28,20 @@ _LIFETIMES = 8.0  # in a cell: U is inverted at each click, and must keep its di
 _TOLERANCE = 3e-3  # of the accuracy: the error of an entry of U
 
 
-def _tabulates(operators: Operators) -> bool:
-    """Whether the cells of a whole run would be few and small enough."""
+def table_bytes(operators: Operators) -> float:
+    """For the cells of a whole run; or 0, if they would be too many or too large to be made."""
     problem = operators.problem
-    if not problem.watched or problem.dimension == 2 or operators.size > _LARGEST:
-        return False
+    if (
+        not (problem.timed and problem.watched)
+        or problem.dimension == 2
+        or operators.size > _LARGEST
+    ):
+        return 0
     stretches = [own for own in operators.every_stretch if own.key is None]
     lengths = np.array([min(own.stop, problem.t_max) - own.start for own in stretches])
     cells = np.ceil(lengths / _usual_length(operators)).sum()
-    return 16 * len(_ORDERS) * operators.size**2 * cells < _MOST_BYTES
+    size = 16 * len(_ORDERS) * operators.size**2 * cells
+    return size if size < _MOST_BYTES else 0
 
 
 def _usual_length(operators: Operators) -> float:
@@ -110,7 +115,7 @@ class Propagators:
 
     @cached_property
     def _serve(self) -> bool:
-        return _tabulates(self._operators)
+        return bool(table_bytes(self._operators))
 
     def of(self, stretch: Stretch) -> Propagator | None:
         """None if it is better to step."""

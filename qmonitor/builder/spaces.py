@@ -12,10 +12,12 @@ from ..model.states import Pure
 from ..space.grid import Grid
 from .operators import Operators
 from .problem import Problem
+from .propagator import table_bytes
 from .truncation import Truncation
 
 T = TypeVar("T")
 _KEPT = 4e6  # entries of a matrix, over all the spaces that are kept: some 600 MB in all
+_BYTES = 150  # for each such entry
 _STEPPED = 1200  # states; in a larger space no matrix of its size is formed, as a rule
 
 
@@ -136,4 +138,5 @@ class Spaces:
 def _entries(shelf: dict[Any, Any]) -> float:
     operators = shelf["operators"]
     size = operators.size if len(operators.shape) == 1 or operators.size < _STEPPED / 2 else 0
-    return size**2 + sum(n**2 for n in operators.shape) + operators.places.prod() / 8
+    own = size**2 * operators.steady_stretches + table_bytes(operators) / _BYTES
+    return own + sum(n**2 for n in operators.shape) + operators.places.prod() / 8

@@ -58,7 +58,7 @@ class Timed(Operators):
         self._grouped = -(-len(self.stretches.all) // _GROUPS)
         self._leaks: dict[int, Array] = {}
         self._frames: dict[bytes, Frame] = {}
-        self._impulses: dict[int, tuple[Array, Array]] = {}
+        self._impulses: dict[int, tuple[Array, Array] | None] = {}
 
     @cached_property
     def rate(self) -> float:
@@ -71,6 +71,10 @@ class Timed(Operators):
     @property
     def fewest_steps(self) -> float:
         return super().fewest_steps + 2 * len(self.stretches.all)
+
+    @cached_property
+    def steady_stretches(self) -> int:
+        return max(len({own.key for own in self.stretches.all[:-1]} - {None}), 1)
 
     @property
     def every_stretch(self) -> list[Stretch]:
@@ -145,22 +149,28 @@ class Timed(Operators):
         crossing = (np.diff(times)[moves > 0] / moves[moves > 0]).min(initial=np.inf)
         return min(self.passage, (stretch.stop - stretch.start) / 2, _PASSAGE * crossing or np.inf)
 
-    def _impulse(self, stretch: Stretch) -> tuple[Array, Array]:
-        """Times, and the most that the drive can have added to a momentum by then, in strips."""
+    def _impulse(self, stretch: Stretch) -> tuple[Array, Array] | None:
+        """Times, and the most that the drive can have added to a momentum by then, in strips.
+
+        None if the usual checks are close enough for it.
+        """
         if stretch.number not in self._impulses:
             assert self.driving is not None
             times, settings = self._on_nodes(stretch)
             forces = self.driving.forces(settings[:, self._factors], self.problem.length)
             steps = np.diff(times) * np.maximum(forces[1:], forces[:-1])
             strip = STRIP * np.diff(self.space.box[1]).min() / 2
-            self._impulses[stretch.number] = times, np.cumsum(np.r_[0, steps]) / strip
+            gentle = min(forces.max() * self.interval, steps.sum()) <= strip
+            self._impulses[stretch.number] = (
+                None if gentle else (times, np.cumsum(np.r_[0, steps]) / strip)
+            )
         return self._impulses[stretch.number]
 
     def alerts(self, start: float, stop: float) -> list[float]:
         found: list[float] = []
         while start < stop:
             stretch = self.stretch(start)
-            if self.driving is not None and (impulse := self._impulse(stretch))[1][-1] > 1:
+            if self.driven and (impulse := self._impulse(stretch)) is not None:
                 times, strips = impulse
                 before, marks = np.interp(start, times, strips), [1.0]
                 while before + marks[-1] < strips[-1]:

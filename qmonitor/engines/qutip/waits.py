@@ -115,7 +115,9 @@ class Solvers:
             size <= (_LARGEST_MATRIX if short_steps else SMALL_MATRIX[problem.dimension])
             and proven()
         ):
-            operators.require(128.0 * size**2, "mcsolve", SMALLER)
+            operators.require(
+                (80.0 + 48 * operators.steady_stretches) * size**2, "mcsolve", SMALLER
+            )
             self._known = Known(size, max(3 / rate, 1e-14 * duration), self._options)
         self._modes: dict[bytes, Modes | None] = {}
         self._propagators = Propagators(operators)
