@@ -208,6 +208,7 @@ def test_a_smooth_kick_is_found():
     assert_close(mesolve(qm.Model(None, qm.Gaussian(), qm.Driven(kick)), [2]).mean["k"], 3)
 
 
+@pytest.mark.slow
 def test_a_flashed_grating_reaches_beyond_the_first_space():
     """Kapitza and Dirac: the phase a cos(qx) adds a²q²/2 to the variance of k."""
     grating = qm.Driven(lambda x, t: 1e6 * np.cos(12 * x) * (0.1 <= t < 0.1 + 3e-7), [0.1])
@@ -236,6 +237,7 @@ def test_a_time_on_a_jump_takes_the_value_that_the_function_gives():
             assert_close(result.rate, [2 * strength(t) for t in times])
 
 
+@pytest.mark.slow
 def test_functions_need_not_be_vectorised():
     def shaken(x, t):
         return math.pow(x - math.sin(0.8 * t), 2) / 2 if x < 1e6 else 0
@@ -278,6 +280,17 @@ def test_filters_are_rebuilt_from_their_clicks():
     assert_values(sample.trajectory(0), quantities(sample))
 
 
+@pytest.mark.parametrize("potential", [None, qm.Harmonic(1)])
+@pytest.mark.parametrize("grid", [None, qm.Grid((-16, 16), 128)])
+def test_a_moving_lattice_is_stepped_as_it_is_tabulated(potential, grid, monkeypatch):
+    lattice = qm.Scheduled(qm.Lattice(3, lambda x, k: 1 + (x > 0)), shift=lambda t: (-2 * t, t))
+    model = qm.Model(lattice, qm.Gaussian(1, 1), potential)
+    tabulated = qm.first_click(model, [0.3, 0.6])
+    monkeypatch.setattr(propagator, "_LARGEST", 0)
+    assert_close(qm.first_click(model, [0.3, 0.6], grid=grid).pdf, tabulated.pdf)
+
+
+@pytest.mark.slow
 def test_stepping_gives_what_the_propagator_does(monkeypatch):
     model = dataclasses.replace(SHAKEN, detectors=DRAGGED.detectors)
     tabulated = mcsolve(model, [0.5, 1], 2)
@@ -289,6 +302,7 @@ def test_stepping_gives_what_the_propagator_does(monkeypatch):
 
 
 @pytest.mark.parametrize("name", TIMED)
+@pytest.mark.slow
 def test_plain_qutip_runs_the_system(name):
     model, times, values = TIMED[name]
     system = model.build(times[0], qm.Grid((-6, 6), 64) if name == "strobed" else None)
@@ -335,6 +349,7 @@ def test_the_likelihood_of_one_click_is_the_first_clicks_density():
     assert_close(qm.log_likelihood(SHAKEN, one), np.log(qm.first_click(SHAKEN, [1.5]).pdf[0]))
 
 
+@pytest.mark.slow
 def test_a_record_gives_back_its_rate_and_tells_its_drive():
     clicks = mcsolve(SHAKEN, [6], 150).clicks
     guess = dataclasses.replace(
@@ -398,3 +413,14 @@ def test_the_solvers_agree_in_a_trap_that_turns(detectors):
     model, times = qm.Model(detectors, PLANE, qm.Driven(turning)), [0.25, 0.5]
     exact = mesolve(model, times, accuracy=1e-2)
     assert qm.compare(exact, mcsolve(model, times, 200, accuracy=1e-2)).agree
+
+
+@pytest.mark.slow
+def test_a_kick_that_makes_trajectories_climb_leaves_their_clicks_unbiased():
+    kicked = qm.Driven(lambda x, t: x**2 / 2 - 12 * x * (1 < t < 1.4))
+    model = qm.Model(qm.Detectors([(0, 0), (3, 3)], 3), qm.Gaussian(), kicked)
+    times = np.linspace(0, 3, 301)
+    exact, sample = mesolve(model, times), mcsolve(model, times[::15], 2000)
+    counts = np.bincount(sample.clicks.trajectory, minlength=2000)
+    assert abs(counts.mean() - np.trapezoid(exact.rate, times)) < 4 * stats.sem(counts)
+    assert qm.compare(mesolve(model, times[::15]), sample).agree

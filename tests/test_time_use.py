@@ -101,6 +101,7 @@ def driven(potential, start=START):
             ValueError,
             "strength must be above 0",
         ),
+        (scheduled(shift=lambda t: (1e6 * t, 0)), ValueError, "shift must move .* at most 30,000"),
         (scheduled(breaks=[-1]), ValueError, "breaks must be 0 or more"),
         (scheduled(breaks="now"), TypeError, "breaks must be a list of times"),
         (
@@ -175,6 +176,7 @@ def test_functions_are_used_as_they_are_at_the_call():
     assert_close(mesolve(model, [2]).rate, 0)
 
 
+@pytest.mark.slow
 def test_workers_need_no_function_that_can_be_pickled():
     lock = threading.Lock()
 

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _checks as check
 from .._types import Array
 from ..model.detectors import DetectorSet
 from ..model.timed import Scheduled
@@ -11,6 +12,7 @@ from ..space.course import Course, Scan, joined
 from ..space.profile import DEGREE
 
 _TOLERANCE = 1e-10  # of the mean strength, and of a detector's width: a click carries its place
+_LONGEST = 30_000  # widths that a detector may travel: a run then takes some 5,000 steps
 
 
 class Schedule:
@@ -31,6 +33,17 @@ class Schedule:
         scanned = shifts(scan.times)
         slack = _TOLERANCE * widths[: scanned.shape[1]]
         self.course = joined([*courses, scan.course("shift", shifts, scanned, slack)])
+        self._require_near(widths[: len(slack)])
+
+    def _require_near(self, widths: Array) -> None:
+        """A jump costs nothing, but a solver must see each detector pass by."""
+        nodes = self.shift(self._times).reshape(*self.course.nodes().shape, -1)
+        if (way := np.abs(np.diff(nodes / widths, axis=1)).sum(axis=(0, 1)).max()) > _LONGEST:
+            raise ValueError(
+                f"shift must move the detectors by at most {_LONGEST:,} of their widths in a run, "
+                f"got {way:.2g} by t={self.t_max:g}; slow it, or shorten the run. If a value is in "
+                f"SI, {check.UNITS}"
+            )
 
     def strength(self, t: Array) -> Array:
         return np.maximum(self.course(t)[:, 0], 0)
