@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -224,6 +225,17 @@ def test_files_keep_everything(tmp_path, grid):
     assert_values(again.trajectory(1), quantities(sample.trajectory(1)))
     with pytest.raises(ValueError, match="'shift' does not"):
         qm.load(path, functions={"shift": lambda t: (t, 0.1)})
+
+
+def test_a_stored_comparison_still_opens():
+    """The file is never rewritten."""
+    stored = qm.load(Path(__file__).parent / "data" / "format-2" / "timed.h5", functions=FUNCTIONS)
+    assert stored.a.model == ALL
+    assert_values(mesolve(ALL, [0.5, 1]), quantities(stored.a))
+    assert_close(stored.a.readout.mean["x"], [0.5, 1])
+    assert_close(
+        np.mean([stored.b.trajectory(i).mean["x"] for i in (0, 1)], axis=0), stored.b.mean["x"]
+    )
 
 
 def test_a_model_is_saved_and_shown(tmp_path):
