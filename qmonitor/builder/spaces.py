@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._limits import memory_budget
 from .._types import Array
 from ..model.states import Pure
 from ..space.grid import Grid
@@ -17,6 +18,7 @@ from .truncation import Truncation
 
 T = TypeVar("T")
 _KEPT = 4e6  # entries of a matrix, over all the spaces that are kept: some 600 MB in all
+_RUNGS = 4  # the rungs up to a space hold less than so many times its own entries
 _BYTES = 150  # for each such entry
 _STEPPED = 1200  # states; in a larger space no matrix of its size is formed, as a rule
 
@@ -53,10 +55,19 @@ class Spaces:
         """What is kept of a place. It always comes out the same, so it may be dropped."""
         if (key := place.key) not in self._kept:
             self._kept[key] = {"operators": self._build(place)}
-            while len(self._kept) > 3 and sum(map(_entries, self._kept.values())) > _KEPT:
-                self._kept.popitem(last=False)
+            self._make_room()
         self._kept.move_to_end(key)
         return self._kept[key]
+
+    def _make_room(self) -> None:
+        """Each trajectory climbs the same rungs in turn, so with room for all but one, every one
+        would be dropped just before it is wanted."""
+        entries = [_entries(shelf) for shelf in self._kept.values()]
+        if sum(entries) > _KEPT:
+            room = max(_KEPT, min(_RUNGS * max(entries), memory_budget() / _BYTES / 2))
+            while len(entries) > 3 and sum(entries) > room:
+                self._kept.popitem(last=False)
+                entries.pop(0)
 
     def operators(self, place: Place) -> Operators:
         return self._shelf(place)["operators"]
