@@ -76,17 +76,16 @@ def test_released_checkpoints_resume_and_extend_with_every_click_kept(version, n
     for column in ("trajectory", "x", "k"):
         if (values := getattr(stored.clicks, column)) is not None:
             np.testing.assert_array_equal(getattr(longer.clicks, column)[kept], values)
-    # From version 2 on a last, short batch is drawn again, and processors round differently.
-    rounding = 0 if version == "format-1" else 1e-6
-    np.testing.assert_allclose(longer.clicks.t[kept], stored.clicks.t, rtol=0, atol=rounding)
+    np.testing.assert_array_equal(longer.clicks.t[kept], stored.clicks.t)
     assert qm.compare(mesolve(longer.model, longer.times), longer).agree
     assert all(path.read_bytes() == content for path, content in before.items())
 
 
-@pytest.mark.parametrize("name", ["qutip", "closed-form"])
-def test_a_released_checkpoint_serves_a_shorter_run(name, tmp_path):
-    stored = qm.load(DATA / "format-1" / f"run-{name}.h5")
-    folder = shutil.copytree(DATA / "format-1" / f"run-{name}", tmp_path / "run")
+@pytest.mark.parametrize("name", ["qutip", "closed-form", "bloch"])
+@pytest.mark.parametrize("version", ["format-1", "format-2"])
+def test_a_released_checkpoint_serves_a_shorter_run(version, name, tmp_path):
+    stored = qm.load(DATA / version / f"run-{name}.h5")
+    folder = shutil.copytree(DATA / version / f"run-{name}", tmp_path / "run")
     shorter = checkpoint_of(name, folder, more=7 - stored.ntraj)
     np.testing.assert_array_equal(shorter.clicks.t, stored.clicks.t[stored.clicks.trajectory < 7])
     replayed = [shorter.trajectory(i).mean["x"] for i in range(7)]

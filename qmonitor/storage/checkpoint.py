@@ -17,12 +17,15 @@ from ..engines.job import Batch, Batches, Job, Span
 from ..model import Model
 from ..model.stored import functions_in
 from ..space.grid import Grid, covering
-from . import format_one, hdf5
+from . import hdf5, inherited
 from .parts import Reader, write_part
 from .questions import read_names, write_names
 
 # A batch's fields, by their names in a file.
 _ARRAYS = {f.name.replace("outcomes", "labels"): f.name for f in fields(Batch) if f.name != "qutip"}
+# Raised whenever a seed gives other clicks, even within the accuracy. It is part of a batch's name,
+# so that one from an earlier sampler is kept whole, and is not drawn again to be extended.
+_SAMPLER = 3
 
 
 def stored_seed(folder: Path) -> int | None:
@@ -47,7 +50,10 @@ class Checkpoint:
         self, folder: Path, model: Model, job: Job, seed: int, own_grid: Grid | None
     ) -> None:
         self.folder, self.model, self.job = folder, model, job
-        self._tag = hashlib.sha256(f"{job.grid!r} 2".encode()).hexdigest()[:8]
+        self._tags = [
+            hashlib.sha256(f"{job.grid!r} {sampler}".encode()).hexdigest()[:8]
+            for sampler in range(2, _SAMPLER + 1)
+        ]
         self._settings = {
             "seed": str(seed),
             "engine": job.engine,
@@ -67,7 +73,10 @@ class Checkpoint:
                     self._require_same_run(file, tag)
                     versions[tag] = int(file.attrs["format_version"])
         old = [tag for tag, version in versions.items() if version == 1]
-        self._inherited = format_one.final_batches(folder, old, self._read, job)
+        self._of_format_one = inherited.final_batches(folder, old, self._read, job)
+        self._inherited = dict(self._of_format_one)
+        for tag in self._tags[:-1]:
+            self._inherited |= inherited.final_batches(folder, [tag], self._read, job)
         self.inherited = sorted(self._inherited)
         folder.mkdir(parents=True, exist_ok=True)
         remove_dead_drafts(folder, "batch-*.h5")
@@ -99,7 +108,7 @@ class Checkpoint:
         if read_names(file) != questions.names or not questions.match(prints or {}):
             differences.append("the e_ops differ")
         same = Reader().read(file, "model") == self.model
-        for name, stored in hdf5.get(file, "derived").items() if same and tag == self._tag else ():
+        for name, stored in hdf5.get(file, "derived").items() if same and tag in self._tags else ():
             ours = self._derived[name]
             same &= stored.shape == ours.shape and np.allclose(stored, ours, rtol=1e-9, atol=1e-9)
         if differences or not same:
@@ -110,19 +119,22 @@ class Checkpoint:
             )
 
     def _path(self, span: Span) -> Path:
-        return self.folder / f"batch-{self._tag}-{span[0]:010d}-{span[1]:010d}.h5"
+        return self.folder / f"batch-{self._tags[-1]}-{span[0]:010d}-{span[1]:010d}.h5"
 
     def through(self, compute: Callable[[list[Span]], Batches], spans: list[Span]) -> Batches:
         """The batches that are on disk, then the others, each written as soon as it is done."""
-        missing, old = [], {first: path for (first, _), path in self._inherited.items()}
+        missing, old = [], {span[0]: span for span in self.inherited}
         for span in spans:
-            batch = self._read(old.get(span[0], self._path(span)))
+            whole = old.get(span[0])
+            batch = self._read(self._inherited[whole] if whole else self._path(span))
             if batch is None:
                 missing.append(span)
-            elif span[0] in old:
-                yield span, format_one.adopted(batch, span[1] - span[0], self.model, self.job)
-            else:
-                yield span, batch
+                continue
+            if whole:
+                batch = inherited.shortened(batch, span[1] - span[0], self.model, self.job)
+            if whole in self._of_format_one:
+                batch = inherited.from_format_one(batch, self.job)
+            yield span, batch
         with contextlib.closing(compute(missing)) as fresh:
             for span, batch in fresh:
                 self._write(span, batch)

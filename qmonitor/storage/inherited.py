@@ -1,4 +1,4 @@
-"""Taking over the batches of a checkpoint of format 1, which ran on one grid.
+"""Taking over the batches that an earlier sampler wrote. Those of format 1 ran on one grid.
 
 Their clicks are kept as they are, and so are their sums, which do not depend on the grid.
 """
@@ -39,18 +39,18 @@ def final_batches(
     return max(found, key=lambda grid: grid[:2])[2] if found else {}
 
 
-def adopted(batch: Batch, count: int, model: Model, job: Job) -> Batch:
-    """The first `count` trajectories of an old batch, laid out as the job's own."""
-    if count < len(batch.counts):
-        clicks = slice(batch.counts[:count].sum())
-        record = (
-            batch.components[:count],
-            batch.counts[:count],
-            batch.t[clicks],
-            batch.outcomes[clicks],
-        )
-        batch = Replay(model, job).batch(record)
-    moments = np.arange(len(batch.sums))
+def shortened(batch: Batch, count: int, model: Model, job: Job) -> Batch:
+    """Its first `count` trajectories."""
+    if count >= len(batch.counts):
+        return batch
+    clicks = slice(batch.counts[:count].sum())
+    record = batch.components[:count], batch.counts[:count], batch.t[clicks], batch.outcomes[clicks]
+    return Replay(model, job).batch(record)
+
+
+def from_format_one(batch: Batch, job: Job) -> Batch:
+    """Laid out as the job's own."""
+    count, moments = len(batch.counts), np.arange(len(batch.sums))
     if len(moments) != len(job.watched):
         following = np.minimum(job.times.searchsorted(job.watched), len(job.times) - 1)
         moments = _reported(job.times, len(batch.sums))[following]
