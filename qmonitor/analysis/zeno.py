@@ -7,9 +7,12 @@ import numpy as np
 
 from .. import _checks as check
 from .._display import Table, Tabular
+from .._types import Array
+from ..builder.resets import Landings
 from ..model import Gaussian, Model
 from ..model.lattices import index_range
 from ..model.model import describe
+from ..model.potentials import walls_of
 from ..solve import mesolve
 from .first_click import first_click
 
@@ -26,7 +29,7 @@ class Escape(_Numbers):
     r"""What `escape` returns.
 
     With $f$ the density of the wait after a click, $p = 1 - \int f$ and $m = \int t f$, both up to
-    the horizon. The formulas are for a particle that starts in the detector's state.
+    the horizon. The formulas are for a particle that starts in the state that a click leaves.
 
     Attributes:
         probability: The chance of leaving with no click, $p$.
@@ -55,7 +58,7 @@ class Retardation(_Numbers):
 
 
 def escape(model: Model, horizon: float = 20) -> Escape:
-    """How long a single detector holds the particle.
+    """How long a single detector holds the particle. All true clicks count, and no dark ones.
 
     Args:
         model: A `Model` with one projector.
@@ -72,8 +75,11 @@ def escape(model: Model, horizon: float = 20) -> Escape:
             f"model must be constant in time for escape, got a {model._changing} one: its waits "
             "are not alike. Use first_click, or count the clicks of mcsolve"
         )
-    x, k = _only_site(model)
-    renewed = dataclasses.replace(model, initial=Gaussian(x, k, model._watching.sigma))
+    site, detectors = _only_site(model), model._watching
+    x, k = Landings(detectors.reset, walls_of(model.potential, model.dimension)[0])(site[None])[0]
+    perfect = dataclasses.replace(detectors, efficiency=1, dark_rate=0)  # type: ignore[type-var]
+    model = dataclasses.replace(model, detectors=perfect)
+    renewed = dataclasses.replace(model, initial=Gaussian(x.squeeze(), k.squeeze(), perfect.sigma))
     p, m = _wait(renewed, horizon)
     if p < 1e-10:
         raise ValueError(
@@ -85,7 +91,7 @@ def escape(model: Model, horizon: float = 20) -> Escape:
     return Escape(p_first, clicks, clicks * m, m_first + clicks * m)
 
 
-def _only_site(model: Model) -> list:
+def _only_site(model: Model) -> Array:
     detectors = model._watching
     if not detectors._resets:
         raise ValueError(
@@ -102,7 +108,7 @@ def _only_site(model: Model) -> list:
             f"model must have one projector, as in Detectors([(0, 2)], gamma), got "
             f"{describe(detectors)}; for a lattice use retardation or first_click"
         )
-    return [kind.squeeze() for kind in box[..., 0]]
+    return box[..., 0]
 
 
 def _wait(model: Model, horizon: float) -> tuple[float, float]:

@@ -278,7 +278,8 @@ class Ladder(Spaces):
 
     def clicked(self, place: Place, psi: Array, flat: int, t: float) -> tuple[Place, Array]:
         if self.problem.detectors._resets and self.problem.moves:
-            moved, psi = self.landing(self.outcome(place, flat) + self.operators(place).shift(t))
+            outcome = self.outcome(place, flat) + self.operators(place).shift(t)
+            moved, psi = self.landing(self.problem.landed(outcome[None])[0])
             return moved._replace(error=max(moved.error, place.error)), psi
         if self.problem.detectors._resets:
             moved, psi = self.derived(place, ("click", flat), partial(self._packet, flat))
@@ -296,11 +297,11 @@ class Ladder(Spaces):
             flat = self.find(place, outcome)
 
     def _packet(self, flat: int, operators: Operators) -> tuple[Place, Array]:
-        """The place for a detector's packet. One serves for every cell of a lattice."""
+        """The place for the packet that a click leaves. One serves for every cell of a lattice."""
         detectors, outcome = self.problem.detectors, operators.sites.outcomes(np.array([flat]))
         cells = self._cells(outcome[0, 0] - self.regions.origin[0])
         outcome[0, 0] -= cells
-        place, psi = self._held_packet(detectors._snapped(outcome)[0])
+        place, psi = self._held_packet(self.problem.landed(detectors._snapped(outcome))[0])
         return place._replace(shift=cells), psi
 
     def _held_packet(self, outcome: Array) -> tuple[Place, Array]:

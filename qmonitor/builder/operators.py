@@ -52,7 +52,7 @@ class Operators:
         """Detectors of which the space holds less than `faint` are left out."""
         self.problem, self.space = problem, space
         self.shape, self.size, self.columns = space.shape, space.size, problem.columns
-        channels = problem.detectors._channels(space, sites)
+        channels = problem.channels(space, sites)
         self.channels = channels.heard(faint) if faint else channels
         self.sites = self.channels.sites
         self.places = np.array(self.sites.rates.shape, float)

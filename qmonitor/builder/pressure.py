@@ -24,14 +24,15 @@ class Pressure:
 
     def __init__(self, regions: Regions, region: Array, operators: Operators, t: float = 0) -> None:
         self.regions, self.region, self.operators = regions, region, operators
-        projectors: Any = operators.channels_at(t)
+        self._channels: Any = operators.channels_at(t)
         self.lengths = np.diff(operators.space.box)
         if not regions.flat:
             self.lengths[1, :, 0] = np.sqrt(8 * (regions.edges(region)[1, :, 1] - regions.bottoms))
         self._missing: list[Array] = []  # for each axis, how much of each packet is left out
         self._spills: list[Array] = []  # and the weights (place, x or k, side) that do as much harm
         self._unreached: Array | None = None
-        if operators.problem.detectors._resets and operators.sites.rates.size:
+        if operators.problem.detectors._resets and self._channels.sites.active.size:
+            projectors = self._channels.arrivals
             self._missing = [np.maximum(1 - held, _ROUNDING) for held in projectors.held]
             self._spills = [self._spill(n, own) for n, own in enumerate(projectors.sites.places)]
 
@@ -89,12 +90,13 @@ class Pressure:
         """The energy at which the lost clicks land, over the top of the levels."""
         if self._unreached is None:
             return 1.0
-        weighed, plain = self._unreached @ np.maximum(rates, 0)
+        weighed, plain = self._unreached @ self._channels.arriving(np.maximum(rates, 0))
         return weighed / plain if plain else 1.0
 
     def by_clicks(self, rates: Array) -> Array:
         """The weight beyond each edge, for a unit of trace that clicks at these rates have lost."""
         weights, typical = np.zeros(self.region.shape), _TYPICAL[self.regions.rough(self.region)]
+        rates = self._channels.arriving(rates) if self._missing else rates
         others = [tuple({*range(rates.ndim)} - {n}) for n in range(rates.ndim)]
         marginals = [np.maximum(rates, 0).sum(axis=axes) for axes in others]
         if total := sum(r @ missed for r, missed in zip(marginals, self._missing)):

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._limits import ACCURACY, TooLargeError
 from .._types import Array
+from ..channels.collapse import Channels
 from ..channels.sites import Sites
 from ..model import Model
 from ..model.functions import evaluate_real
@@ -20,8 +21,10 @@ from ..model.timed import driven_of
 from ..questions import Questions
 from ..space.grid import Grid, axes_of, box_of, covering
 from ..space.moments import Columns
+from ..space.product import Space
 from ..space.profile import SCAN, BeyondError, Profile
 from .drive import Drive
+from .resets import Landings
 from .samples import with_stored_functions
 from .schedule import Schedule
 from .start import Start, start_of
@@ -30,6 +33,7 @@ from .user_grid import weight_outside
 _LOST = 0.1  # of the accuracy: the most of the initial state that a grid may leave out
 _NEAR = 12  # widths from the start's flight, within which the strongest detector is looked for
 _REPLAYED = 0.25  # of its extent, on each side: a replay may climb a rung above its trajectory
+_FEW_LANDINGS = 20_000  # a user's reset takes a fraction of a second for so many
 _SPARE = {1: 1.0, 2: 0.0}  # by dimension: of a run's extent, for which rates are kept on each side
 
 
@@ -58,6 +62,7 @@ class Problem:
         self.inner_omega = frequency_of(inner)
         self.omega = None if self.walled else self.inner_omega  # if H is quadratic
         self.watched = self.detectors._uniform_rate(self.dimension) != 0
+        self.landed = Landings(self.detectors.reset, self.walls)
         self._bounds = self.walls  # the potential is asked for nothing beyond these
         if grid is not None:
             self._bounds = np.clip(box_of(grid)[0], self.walls[:, :1], self.walls[:, 1:])
@@ -116,7 +121,19 @@ class Problem:
 
     def exposure(self, t: float) -> float:
         """The time that the detectors have been on by t, weighed by their strength."""
-        return self.schedule.exposure(t) if self.schedule else t
+        return float(self.exposures(np.array([t]))[0])
+
+    def exposures(self, t: Array) -> Array:
+        return self.schedule.exposures(t) if self.schedule else t
+
+    def strengths(self, t: Array) -> Array:
+        return self.schedule.strength(t) if self.schedule else np.ones(len(t))
+
+    def channels(self, space: Space, sites: Sites) -> Channels:
+        """The collapse operators of detectors, where they stand at some time."""
+        if self.detectors.reset is None:
+            return self.detectors._channels(space, sites)
+        return self.detectors._channels(space, sites, self.landed)
 
     def swept(self, box: Array) -> Array:
         """The box of the detectors at rest that come into this one."""
@@ -176,7 +193,7 @@ class Problem:
     def sites(self, box: Array) -> Sites:
         """The detectors that come into a box (x or k, axis, low or high)."""
         box = self.swept(box)
-        if not any(functions_in(self.detectors)):
+        if not any(functions_in(self.detectors.gamma)):
             return self.detectors._sites(box)
         known = box if self._known is None else hull([box, self._known[0]])
         if self._known is None or not np.array_equal(known, self._known[0]):
@@ -215,7 +232,12 @@ class Problem:
             with contextlib.suppress(ValueError, TooLargeError):
                 self.sites(wide)
                 self.sites(wide + _SPARE[self.dimension] * np.diff(wide) * [-1, 1])
+        if is_live(self.detectors.reset):
+            with contextlib.suppress(ValueError, TypeError, TooLargeError):
+                if self.detectors._count(self.swept(wide)).prod() < _FEW_LANDINGS:
+                    self.landed((sites := self.sites(wide)).outcomes(sites.active))
         twin = copy.copy(self)
+        twin.landed = self.landed.detached(missing)
         twin.model = with_stored_functions(self.model, covering(self.inside(box)), self.t_max)
         twin.detectors, twin._missing = twin.model._watching, missing
         twin.potential = walls_of(twin.model.potential, self.dimension)[1]

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from .. import _checks as check
 from .._types import Array
@@ -68,13 +69,17 @@ class Schedule:
         return box
 
     @cached_property
-    def _exposures(self) -> Array:
-        strengths = self.strength(self._times)
-        return np.cumsum(np.r_[0, np.diff(self._times) * (strengths[1:] + strengths[:-1]) / 2])
+    def _exposure(self) -> Course:
+        edges, coefficients = self.course
+        within = chebyshev.chebint(coefficients[..., :1], lbnd=-1, axis=1)
+        within *= np.diff(edges)[:, None, None] / 2
+        ends = np.cumsum(within.sum(axis=1))
+        within[1:, 0, 0] += ends[:-1]
+        return Course(edges, within)
 
-    def exposure(self, t: float) -> float:
-        """About the integral of the strength up to t."""
-        return float(np.interp(t, self._times, self._exposures))
+    def exposures(self, t: Array) -> Array:
+        """The integral of the strength up to each time."""
+        return np.maximum(self._exposure(t)[:, 0], 0)
 
     def require_between(self, walls: Array, detectors: DetectorSet) -> None:
         """A detector that crossed a wall would appear from nowhere, or vanish."""

@@ -17,6 +17,7 @@ from ..model.stored import require_functions
 from ..space.grid import axes_of, covering
 from ..space.levels import free_basis, walled
 from ..space.product import Space
+from .resets import Landings
 
 _LOOKED_AT = 200  # components, which stand for the others
 _KINK = 10  # times the error of cutting off its tail: less would take a far larger space
@@ -190,12 +191,13 @@ def _after_click(model: Model, parts: list[tuple[float, Pure]], walls: Array) ->
         one_each = dict(zip(owner[order], states)).values()
         return Start(weights, states, [b for s in one_each for b in s._blobs()], outcomes, walls)
     sigma_x, sigma_k = detectors._widths
+    landings = Landings(detectors.reset, walls)(outcomes)
     decades = np.ceil(2 * np.log10(rarer) - 1e-9) / 2  # the rarer a start, the less room it needs
     blobs = [
-        Blob(*outline(outcomes[decades == d]), sigma_x, sigma_k, 10**d / 3)
+        Blob(*outline(landings[decades == d]), sigma_x, sigma_k, 10**d / 3)
         for d in np.unique(decades)
     ]
-    states = [mirrored(state, walls) for state in packets_at(outcomes, detectors.sigma)]
+    states = [mirrored(state, walls) for state in packets_at(landings, detectors.sigma)]
     return Start(weights, states, blobs, outcomes, walls)
 
 

@@ -77,7 +77,7 @@ class System(Tabular):
         bases = [free_basis(*pair) for pair in zip(truncation.axes, truncation.problem.walls)]
         problem, space, active = truncation.problem, Space(bases), truncation.sites.active
         if not problem.timed:
-            channels = detectors._channels(space, truncation.sites)
+            channels = problem.channels(space, truncation.sites)
             return [_collapse(channels, i) for i in active]
         timed = Timed(
             problem, space, truncation.sites, 0, inner_box(problem, self.grid), None, None

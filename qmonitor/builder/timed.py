@@ -91,7 +91,7 @@ class Timed(Operators):
         if not self.moves:
             return self.channels
         if (key := settings[self._shift].tobytes()) != self._moved[0]:
-            channels = self.problem.detectors._channels(self.space, self._placed(settings))
+            channels = self.problem.channels(self.space, self._placed(settings))
             self._moved = key, channels.brief()
         return self._moved[1]
 
@@ -120,7 +120,7 @@ class Timed(Operators):
         if stretch.key not in self._frames:
             energies, turn = np.linalg.eigh(np.diag(self.space.energies) + self.driving.matrix(f))
             space = Space([Turned(self.space.bases[0], energies, turn)])
-            channels = self.problem.detectors._channels(space, self._placed(settings))
+            channels = self.problem.channels(space, self._placed(settings))
             instant = Instant(channels, settings[0], None, f)
             self._frames[stretch.key] = Frame(space, lambda t: instant, turn)
         return self._frames[stretch.key]

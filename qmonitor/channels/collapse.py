@@ -59,6 +59,23 @@ class Channels:
         """ΣCρC†."""
         raise NotImplementedError
 
+    def arriving(self, rates: Array) -> Array:
+        """The detectors' rates, summed by the place where their clicks leave the state."""
+        return rates
+
+    def recorded(self, rho: Array, phases: Array, efficiency: Array | float) -> tuple[Array, float]:
+        """ΣηCρC†, in the frame of `lindblad`; and the rate of those clicks."""
+        gain, rate = self._recorded(rotated(rho, phases), efficiency)
+        return rotated(gain, phases.conj()), rate
+
+    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
+        raise NotImplementedError
+
+    def mixed_collapse(self, rho: Array, flat: int) -> Array:
+        """CρC† / Tr ρC†C."""
+        psi = self.collapse(np.zeros(0), flat).ravel()
+        return np.outer(psi, psi.conj())
+
     def total_rate(self, psi: Array) -> Array:
         """⟨ψ|ΣC†C|ψ⟩ for each of the states psi[n, ...]."""
         return np.vecdot(psi.reshape(len(psi), -1), self.loss(psi).reshape(len(psi), -1)).real

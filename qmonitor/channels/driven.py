@@ -47,3 +47,9 @@ class Instant:
             change += half
             change += half.conj().T
         return change
+
+    def recorded(self, rho: Array, phases: Array, efficiency: Array | float) -> tuple[Array, float]:
+        if not self.strength:
+            return 0 * rho, 0.0
+        gain, rate = self.channels.recorded(rho, phases, efficiency)
+        return self.strength * gain, self.strength * rate

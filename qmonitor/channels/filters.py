@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -50,16 +50,27 @@ class Filtering(Channels):
     def matrix(self, flat: int) -> Any:
         return sparse.diags_array(math.sqrt(self.rates.flat[flat]) * self._envelope(flat).ravel())
 
+    def mixed_collapse(self, rho: Array, flat: int) -> Array:
+        after = sandwich(partial(self.space.times, self._envelope(flat)), rho, self.space.shape)
+        return after / after.trace().real
+
+    @cached_property
+    def _gains(self) -> Array:
+        """On the grid, every term of the master equation is a product with ρ, entry by entry."""
+        if len(self.space.points) == 1:
+            return (self.envelopes[0] * self.rates) @ self.envelopes[0].T
+        return sum_of_dyads([dyads(e) for e in self.envelopes], self.rates, self.space.points)
+
     @cached_property
     def _factors(self) -> Array:
-        """On the grid, every term of the master equation is a product with ρ, entry by entry."""
-        first, space = self.envelopes[0], self.space
-        if len(space.points) == 1:
-            gain = (first * self.rates) @ first.T
-        else:
-            gain = sum_of_dyads([dyads(e) for e in self.envelopes], self.rates, space.points)
-        own = np.ravel(-self._total / 2 - 1j * (0 if space.residual is None else space.residual))
-        return gain + own[:, None] + own.conj()
+        residual = self.space.residual
+        own = np.ravel(-self._total / 2 - 1j * (0 if residual is None else residual))
+        return self._gains + own[:, None] + own.conj()
+
+    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
+        """All filters have one efficiency."""
+        gain = efficiency * self._gains * sandwich(self.space.leave, rho, self.space.shape)
+        return sandwich(self.space.enter, gain, self.space.points), gain.trace().real
 
     def _at_rest(self, rho: Array) -> Array:
         on_grid = sandwich(self.space.leave, rho, self.space.shape)

@@ -26,3 +26,15 @@ def distinct(outcomes: Array) -> tuple[Array, Array]:
     example = np.zeros(code.max(initial=-1) + 1, int)
     example[code] = np.arange(len(code))
     return outcomes[example], code
+
+
+def nearest_in(listed: Array, outcomes: Array) -> Array:
+    """The index of each outcome among different `listed` ones. It may be off by its rounding."""
+    codes, own = np.zeros(len(outcomes), np.int64), np.zeros(len(listed), np.int64)
+    for kind, axis in np.ndindex(listed.shape[1:]):
+        values, index = np.unique(listed[:, kind, axis], return_inverse=True)
+        cuts = (values[1:] + values[:-1]) / 2
+        codes = codes * len(values) + cuts.searchsorted(outcomes[:, kind, axis])
+        known, own = np.unique(own * len(values) + index, return_inverse=True)
+        codes = known.searchsorted(codes)
+    return np.argsort(own)[codes]

@@ -19,6 +19,7 @@ from .diagonals import Diagonals
 from .sites import Sites
 
 _MANY = 3.0  # detectors for each point, beyond which ρ's diagonals are quicker than ρA
+_SCATTERED = 10  # crossings of their rows and columns for each detector: the diagonals cost as much
 _FEW_IN_THE_PLANE = 30  # up to this many, ρA is quicker than a product for each axis
 _LARGE_PLANE = 5000  # points, from which finding where a packet lies pays
 _ROUNDING = 1e-15  # of the largest entry
@@ -46,9 +47,17 @@ class Projectors(Channels):
         """How much of each packet the space holds, along each axis."""
         return [squared(packets).sum(axis=0) for packets in self.packets]
 
+    def _at(self, sites: Sites) -> "Projectors":
+        return Projectors(self.space, sites, self.sigma, self.constant)
+
+    @property
+    def arrivals(self) -> "Projectors":
+        """Those whose packets the clicks leave."""
+        return self
+
     def heard(self, faint: float) -> "Projectors":
         kept = [held > faint for held in self.held]
-        fewer = Projectors(self.space, self.sites.only(kept), self.sigma, self.constant)
+        fewer = self._at(self.sites.only(kept))
         fewer.packets = [np.ascontiguousarray(a[:, mask]) for a, mask in zip(self.packets, kept)]
         return fewer
 
@@ -157,11 +166,15 @@ class Projectors(Channels):
     def _grid_packets(self) -> list[Array]:
         return [self._sampled(n) for n in range(len(self.space.bases))]
 
-    def matrix(self, flat: int) -> Any:
+    def _grid_ket(self, flat: int) -> Array:
+        """What a click leaves, on the grid's points."""
         indices = np.unravel_index(flat, self.rates.shape)
-        ket = reduce(np.kron, (a[:, i] for a, i in zip(self._grid_packets, indices)))[:, None]
-        ket = sparse.csr_array(ket * (np.abs(ket) > _FAINT / 10))
-        return math.sqrt(self.rates.flat[flat]) * ket @ ket.conj().T
+        return reduce(np.kron, (a[:, i] for a, i in zip(self._grid_packets, indices)))
+
+    def matrix(self, flat: int) -> Any:
+        both = self._grid_ket(flat), Projectors._grid_ket(self, flat)
+        ket, bra = (sparse.csr_array((v * (np.abs(v) > _FAINT / 10))[:, None]) for v in both)
+        return math.sqrt(self.rates.flat[flat]) * ket @ bra.conj().T
 
     @cached_property
     def _columns(self) -> Array | None:
@@ -169,6 +182,11 @@ class Projectors(Channels):
         most = _MANY * self.space.size if self.rates.ndim == 1 else _FEW_IN_THE_PLANE
         first = self.space.bases[0]
         uneven = self.rates.ndim == 1 and (first.axis is None or np.isfinite(first.walls).any())
+        if self.rates.ndim == 1 and not uneven and self.rates.size > most:  # no rows and columns
+            uneven = (
+                math.prod(len(np.unique(v)) for v in self.sites.places[0].T)
+                > _SCATTERED * self.rates.size
+            )
         return reduce(np.kron, self.packets) if uneven or self.rates.size <= most else None
 
     @cached_property
@@ -192,7 +210,20 @@ class Projectors(Channels):
 
     def gain(self, rho: Array) -> Array:
         """Σ γ ⟨α|ρ|α⟩ |α⟩⟨α|."""
-        rates, shape = self.mixed_rates(rho), self.space.shape
+        return self._emitted(self.mixed_rates(rho))
+
+    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
+        rates = efficiency * self.mixed_rates(rho)
+        return self._emitted(rates), rates.sum()
+
+    def _emitted(self, rates: Array) -> Array:
+        """The states that clicks at these rates leave."""
+        if not self.sites.active.size:
+            return np.zeros((self.space.size, self.space.size), complex)
+        return self.arrivals._mixture(self.arriving(rates))
+
+    def _mixture(self, rates: Array) -> Array:
+        shape = self.space.shape
         if self._columns is not None:
             return (self._columns * rates.ravel()) @ self._columns.conj().T
         if len(shape) == 1:
@@ -210,6 +241,10 @@ class Projectors(Channels):
         packets = phases.conj().reshape(-1, 1) * self._columns
         seen = rho @ packets
         half = (packets * np.vecdot(packets.T, seen.T).real - seen) * (self.rates.ravel() / 2)
+        return self._hermitian(half, packets)
+
+    def _hermitian(self, half: Array, packets: Array) -> Array:
+        """half × packets†, plus its adjoint. The next call overwrites it."""
         product, change = self._buffers
         np.matmul(half, packets.conj().T, out=product)
         np.conjugate(product, out=change)

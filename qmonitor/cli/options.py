@@ -25,6 +25,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "K"),
         help="a detector, in place of the lattice; repeat it for more",
     )
+    add("--efficiency", type=float, default=1, help="the share of clicks recorded (default: 1)")
+    add("--dark-rate", type=float, default=0, help="of false clicks, at each --site (default: 0)")
+    add("--friction", type=float, metavar="KEEP", help="the share of k that a click keeps")
     add("--x", "--x0", type=float, default=0, help="the packet's position (default: 0)")
     add("--k", "--k0", type=float, default=5, help="the packet's momentum (default: 5)")
     add("--omega", type=float, help="the frequency of a harmonic trap (default: none)")
@@ -36,10 +39,14 @@ def model_from(options: argparse.Namespace) -> qm.Model:
     if options.site and options.k_cut is not None:
         raise ValueError("--k-cut must go with a lattice, not with --site")
     gamma = options.gamma if options.k_cut is None else qm.Cutoff(options.gamma, options.k_cut)
+    if options.dark_rate and not options.site:
+        raise ValueError("--dark-rate must go with --site: the lattice is endless")
+    real = {"efficiency": options.efficiency, "dark_rate": options.dark_rate}
+    real["reset"] = None if options.friction is None else qm.Friction(options.friction)
     detectors = (
-        qm.Detectors(options.site, options.gamma, options.sigma)
+        qm.Detectors(options.site, options.gamma, options.sigma, **real)
         if options.site
-        else qm.Lattice(options.spacing, gamma, options.sigma)
+        else qm.Lattice(options.spacing, gamma, options.sigma, **real)
     )
     trap = None if options.omega is None else qm.Harmonic(options.omega)
     potential = trap if options.box is None else qm.Box(options.box, trap)

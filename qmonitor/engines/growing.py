@@ -251,8 +251,7 @@ def grown_ensemble(
             places[id(own)] = sites.find(own.outcomes(own.active), 1e-9 * job.problem.length)
         found = places[id(own)]
         row[sites.active.searchsorted(found[found >= 0])] = values[found >= 0]
-    readout: Any = sites.outcomes(sites.active), rates
-    readout += (job.problem.shift(job.times),) if job.problem.moves else ()
+    readout = sites.outcomes(sites.active), rates
     again = Again(partial(_quietly, advance, copies), job)
     parts: dict[str, Any] = {
         name: partial(again.part, name) for name in ("density", "momentum_density", "entropy")

@@ -17,7 +17,7 @@ from ..builder.ladder import Ladder
 from ..builder.problem import Problem
 from ..builder.spaces import Spaces
 from ..builder.truncation import Truncation
-from ..model.stored import functions_in
+from ..model.stored import functions_in, is_live
 from ..space.grid import Grid, axes_of, box_of
 from ..space.moments import Columns
 from ..space.profile import BeyondError, NotSentError
@@ -115,9 +115,16 @@ class Job:
             "The means, spreads and rate need less. Take fewer times, or shorten the run.",
         )
 
-    def detach(self, missing: type[Exception] = BeyondError, replayed: bool = True) -> None:
+    def detach(
+        self,
+        missing: type[Exception] = BeyondError,
+        replayed: bool = True,
+        clicked: Array | None = None,
+    ) -> None:
         """Let go of the user's functions, but keep what the run and its replays need of them."""
         problem = self.problem
+        if clicked is not None and is_live(problem.detectors.reset):
+            problem.landed(clicked, keep=True)
         box = box_of(self.grid) if self.grid else problem.start.box(4)
         self.problem = problem.detached(box, not self.on_grid, missing, replayed)
         if self.on_grid:

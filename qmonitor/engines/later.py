@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from ..builder.problem import Problem
+from ..builder.recording import Recording
+from ..results import Readout
 from .job import Ensemble, Job, View
 
 
@@ -18,6 +21,13 @@ def entropy_of(rho: Array) -> float:
     """A solver's errors give empty states small weights of either sign, whose terms cancel."""
     weights = np.linalg.eigvalsh(rho) / rho.trace().real
     return max(float(-weights @ np.log(np.abs(weights) + 1e-300)), 0.0)
+
+
+def readout_from(problem: Problem, times: Array, source: Any) -> Readout:
+    """From outcomes and their true rates, or from a function that gives them."""
+    outcomes, rates = source() if callable(source) else source
+    shifts: Any = problem.shift(times) if problem.moves else None
+    return Readout(times, *Recording(problem).rates(times, outcomes, np.maximum(rates, 0)), shifts)
 
 
 class Again:

@@ -49,7 +49,7 @@ class Replay:
         problem, spaces, begins = self.job.problem, self._spaces, np.append(0, t)
         firsts = np.append(times.searchsorted(begins), len(times))
         state: Any = problem.start.states[component]
-        at_rest = outcomes - problem.shift(t)
+        at_rest, landings = outcomes - problem.shift(t), problem.landed(outcomes)
         for n, begin in enumerate(begins):
             part = slice(firsts[n], firsts[n + 1])
             if n and not problem.detectors._resets:  # a filter keeps something of what was before
@@ -58,9 +58,9 @@ class Replay:
                 flat = spaces.find(orbit.place, at_rest[n - 1])
                 state = spaces.clicked(orbit.place, before, flat, begin)
             elif n and part.stop > part.start and problem.timed:
-                state = spaces.landing(outcomes[n - 1])
+                state = spaces.landing(landings[n - 1])
             elif n and part.stop > part.start:
-                state = packets_at(outcomes[n - 1 : n], problem.detectors.sigma)[0]
+                state = packets_at(landings[n - 1 : n], problem.detectors.sigma)[0]
             if part.stop > part.start:
                 yield state, part, begin
 
@@ -83,7 +83,8 @@ class Replay:
                 kets[part] = self._spaces.show(orbit.place, psi, job.grid)
         return rows, kets
 
-    def __call__(self, component: int, clicks: Clicks, times: Array) -> Trajectory:
+    def __call__(self, component: int, clicks: Clicks, record: Clicks, times: Array) -> Trajectory:
+        """From the true clicks."""
         job, later = self.job, clicks.t > 0
         require_memory(
             (100.0 * len(times) + 1600) * np.prod(job.shape, dtype=float),
@@ -93,7 +94,7 @@ class Replay:
         rows, kets = self._follow(component, clicks.t[later], outcomes_of(clicks)[later], times)
         mean, std = job.columns.means(rows, job.problem.start.origin), job.columns.spreads(rows)
         rate = rows[:, job.columns.rate]
-        return Trajectory(times, self.model, job.shown, mean, std, rate, clicks, kets)
+        return Trajectory(times, self.model, job.shown, mean, std, rate, record, kets, clicks)
 
     def _each(self, record: Record, times: Array, shown: bool) -> Iterator[tuple[Array, Array]]:
         components, counts, t, outcomes = record
@@ -114,7 +115,7 @@ class Replay:
         return mixtures.add_up(job, parts, view) / len(record[0])
 
     def view(self, components: Array, clicks: Clicks, view: View) -> Array:
-        """The same, from a result's own record."""
+        """The same, from a result's true clicks."""
         later = clicks.t > 0
         counts = np.bincount(clicks.trajectory[later], minlength=len(components))
         record = components, counts, clicks.t[later], outcomes_of(clicks)[later]

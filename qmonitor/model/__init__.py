@@ -6,6 +6,7 @@ from .detectors import Detectors
 from .lattices import Cutoff, Filters, Lattice
 from .model import Model
 from .potentials import Box, Harmonic
+from .resets import Friction
 from .states import SIGMA, Gaussian, Vortex
 from .timed import Driven, Scheduled
 from .wavefunction import Wavefunction
@@ -19,6 +20,7 @@ __all__ = [
     "Driven",
     "Eigenstate",
     "Filters",
+    "Friction",
     "Gaussian",
     "Harmonic",
     "Lattice",

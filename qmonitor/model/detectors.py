@@ -1,6 +1,7 @@
 """What every set of detectors answers, and detectors at a list of sites."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -11,8 +12,10 @@ from .. import _checks as check
 from .._types import Array
 from ..channels.collapse import Channels
 from ..channels.projectors import Projectors
+from ..channels.resetting import Landed, Resetting
 from ..channels.sites import Sites
 from ..space.product import Space
+from .resets import checked_reset
 from .states import SIGMA
 
 _SURVEYED = {1: 201, 2: 15}  # by dimension: values of a coordinate, among which a rate peaks
@@ -23,7 +26,42 @@ class DetectorSet:
 
     gamma: Any
     sigma: float
-    _resets: ClassVar[bool] = True  # whether a click leaves the packet at its site, whatever came
+    efficiency: Any = 1.0
+    dark_rate: Any = 0.0
+    reset: Callable[..., Any] | None = None
+    _resets: ClassVar[bool] = True  # whether a click leaves a known packet, whatever came before
+
+    def _check_flaws(self, count: int | None = None) -> None:
+        """Each is one number, or one for each of `count` sites."""
+        for name in ("efficiency", "dark_rate"):
+            given = getattr(self, name)
+            values = (
+                np.array(check.real(name, given)) if count is None else _each(name, given, count)
+            )
+            check.assign(self, **{name: check.nested(values + np.zeros(values.shape))})
+        for value in (np.min(self.efficiency), np.max(self.efficiency)):
+            if not 0 <= value <= 1:
+                raise ValueError(
+                    f"efficiency must be from 0 to 1, got {value:g}; it is the chance that a click "
+                    "is recorded, so 60% is 0.6"
+                )
+        for value in (np.min(self.dark_rate), np.max(self.dark_rate)):
+            check.non_negative("dark_rate", value)
+
+    @property
+    def _misses(self) -> bool:
+        """Whether a click may go unrecorded."""
+        return bool(np.min(self.efficiency) < 1)
+
+    @property
+    def _dark(self) -> bool:
+        """Whether a record may hold a click that never happened."""
+        return bool(np.any(self.dark_rate))
+
+    def _flaws(self, box: Array) -> tuple[Array, Array, Array]:
+        """The outcomes of all in a box, even those with a gamma of 0; their efficiencies, and their
+        dark rates. Asked only if the efficiencies differ, or there are dark clicks."""
+        raise NotImplementedError
 
     @property
     def _widths(self) -> Array:
@@ -80,30 +118,48 @@ class DetectorSet:
         return np.array(self._sites(box).rates.shape, float)
 
     def _nearest(self, outcomes: Array) -> tuple[Array, Array, Array]:
-        """For each (x, k): the nearest site, its rate, and a distance within which no other is."""
+        """For each outcome: the nearest site, its rate (NaN if no detector stands there), and a
+        distance within which no other is."""
         raise NotImplementedError
 
     def _uniform_rate(self, dimension: int) -> float | None:
         """Γ, if ΣC†C is that constant."""
         return None if callable(self.gamma) or np.any(self.gamma) else 0.0
 
-    def _channels(self, space: Space, sites: Sites) -> Channels:
-        """Their collapse operators."""
+    def _poisson_rate(self, dimension: int) -> float | None:
+        """Γ, if every state clicks at that rate."""
+        return self._uniform_rate(dimension)
+
+    def _channels(self, space: Space, sites: Sites, landed: Landed | None = None) -> Channels:
+        """Their collapse operators. `landed` applies their `reset`."""
         # In the plane, the products for a constant would be nearly all of a dense run's cost.
         constant = self._uniform_rate(2) if len(space.shape) == 2 else None
-        return Projectors(space, sites, self.sigma, constant)
+        if landed is None:
+            return Projectors(space, sites, self.sigma, constant)
+        return Resetting(space, sites, self.sigma, constant, landed)
 
     def _parameters(self) -> dict[str, float]:
         """What a fit can vary. Unequal rates count by their mean."""
-        rate = {} if callable(self.gamma) else {"gamma": float(np.mean(self.gamma))}
-        return rate | {"sigma": self.sigma}
+        names = ["gamma"] * (not callable(self.gamma)) + ["sigma", "efficiency", "dark_rate"]
+        return {name: float(np.mean(getattr(self, name))) for name in names}
 
     def _with(self, values: dict[str, float]) -> Any:
         """The same detectors, with any of `_parameters` changed."""
-        changes: Any = {"sigma": values.get("sigma", self.sigma)}
-        if "gamma" in values:
-            changes["gamma"] = values["gamma"] * (np.array(self.gamma) / np.mean(self.gamma))
+        changes: Any = {}
+        for name in DetectorSet._parameters(self).keys() & values:
+            own = np.array(getattr(self, name))
+            changes[name] = values[name] * (own / own.mean() if own.any() else 1)
         return replace(self, **changes)  # type: ignore[type-var]
+
+
+def _each(name: str, value: Any, count: int) -> Array:
+    values = check.reals(name, value, "a number, or one for each site")
+    if values.shape not in [(), (count,)]:
+        raise ValueError(
+            f"{name} must be one number or one for each of the {count} sites, "
+            f"got shape {values.shape}"
+        )
+    return values
 
 
 @dataclass(frozen=True)
@@ -114,11 +170,18 @@ class Detectors(DetectorSet):
         sites: A list of (x, k). In two dimensions x and k are pairs.
         gamma: One rate for all, or one for each.
         sigma: The detectors' width in position.
+        efficiency: The chance that a click is recorded: one for all, or one for each.
+        dark_rate: A detector's rate of false clicks, likewise.
+        reset: Where a click leaves the packet, as for `Lattice`.
     """
 
     sites: Any
     gamma: Any
     sigma: float = SIGMA
+    _: KW_ONLY
+    efficiency: Any = 1.0
+    dark_rate: Any = 0.0
+    reset: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         sites = check.reals("sites", self.sites, "a list of (x, k), all of one dimension")
@@ -140,7 +203,9 @@ class Detectors(DetectorSet):
             sites=check.nested(sites),
             gamma=check.nested(gamma),
             sigma=check.positive("sigma", self.sigma),
+            reset=checked_reset(self.reset),
         )
+        self._check_flaws(len(sites))
 
     def _listed(self) -> tuple[Array, Array]:
         """The sites (n, x or k, axis) and their rates (n,)."""
@@ -192,8 +257,23 @@ class Detectors(DetectorSet):
         np.add.at(rates, tuple(indices), gamma[inside])
         return Sites(places, rates)
 
+    def _merged(self) -> tuple[Array, Callable[[Any], Array]]:
+        """The different sites, in order; and a function that sums values over those at each."""
+        sites = self._listed()[0]
+        _, first, index = np.unique(sites, axis=0, return_index=True, return_inverse=True)
+        owner = np.argsort(np.argsort(first))[index.ravel()]
+        return sites[np.sort(first)], lambda values: np.bincount(
+            owner, values * np.ones(len(owner))
+        )
+
+    def _flaws(self, box: Array) -> tuple[Array, Array, Array]:
+        (places, summed), gamma = self._merged(), self._listed()[1]
+        total = summed(gamma)
+        efficiency = summed(gamma * self.efficiency) / np.where(total > 0, total, 1)
+        return places, np.minimum(efficiency, 1), summed(np.array(self.dark_rate))
+
     def _nearest(self, outcomes: Array) -> tuple[Array, Array, Array]:
-        sites, gamma = self._listed()
-        places, owner = np.unique(sites[..., 0], axis=0, return_inverse=True)
-        gaps, near = KDTree(places).query(outcomes, k=[1, 2], p=np.inf)
-        return places[near[:, 0]], np.bincount(owner.ravel(), gamma)[near[:, 0]], gaps[:, 1:] / 3
+        places, summed = self._merged()
+        tree, flat = KDTree(places.reshape(len(places), -1)), outcomes.reshape(-1, places[0].size)
+        gaps, near = tree.query(flat, k=[1, 2], p=np.inf)
+        return places[near[:, 0]], summed(self._listed()[1])[near[:, 0]], gaps[:, 1:, None] / 3

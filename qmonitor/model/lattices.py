@@ -1,7 +1,7 @@
 """Detectors at every multiple of a spacing: projectors, and filters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,11 +11,13 @@ from .._limits import require_memory
 from .._types import Array, Point, Ranges
 from ..channels.collapse import Channels
 from ..channels.filters import Filtering
+from ..channels.resetting import Landed
 from ..channels.sites import Sites
 from ..space.overlaps import packet
 from ..space.product import Space
 from .detectors import DetectorSet
 from .functions import as_points, evaluate_real
+from .resets import Friction, checked_reset
 from .states import SIGMA
 
 _SLACK = 1e-9  # in spacings: the end of a range counts as a site despite rounding
@@ -68,7 +70,30 @@ class _Regular(DetectorSet):
 
     @property
     def _periodic(self) -> bool:
-        return isinstance(self.gamma, float | Cutoff) and bool(np.isinf(self._extent(2)[0]).all())
+        alike = isinstance(self.gamma, float | Cutoff) and isinstance(self.reset, Friction | None)
+        return alike and bool(np.isinf(self._extent(2)[0]).all())
+
+    def _check_flaws(self, count: int | None = None) -> None:
+        super()._check_flaws()
+        if self._dark and np.isinf(self._extent(2)[: len(self._spacings)]).any():
+            raise ValueError(
+                f"dark_rate must be 0 for endless detectors, which would click infinitely often, "
+                f"got {self.dark_rate:g}; bound them with x_range{' and k_range' * self._resets}"
+            )
+
+    def _flaws(self, box: Array) -> tuple[Array, Array, Array]:
+        sites = replace(self, gamma=1)._sites(box)  # type: ignore[type-var]
+        ones = np.ones(len(sites.active))
+        return sites.outcomes(sites.active), self.efficiency * ones, self.dark_rate * ones
+
+    def _nearest(self, outcomes: Array) -> tuple[Array, Array, Array]:
+        steps, ends = self._spacings[:, None], self._extent(outcomes.shape[2])
+        low, high = np.moveaxis(ends[: len(steps)], -1, 0)
+        found, rates = np.round(outcomes / steps) * steps, np.full(len(outcomes), np.nan)
+        inside = (found >= low - _SLACK * steps) & (found <= high + _SLACK * steps)
+        inside = inside.all(axis=(1, 2))
+        rates[inside] = self._rates_at(found[inside, 0], found[inside, -1])
+        return found, rates, steps / 4
 
     def _extent(self, dimension: int) -> Array:
         ranges = (r or (-np.inf, np.inf) for r in self._ranges)
@@ -139,6 +164,11 @@ class Lattice(_Regular):
         sigma: The detectors' width in position. Any but the default squeezes them.
         x_range: (low, high), ends included, or one pair for each axis. None is endless.
         k_range: The same for momentum.
+        efficiency: The chance that a click is recorded.
+        dark_rate: Each detector's rate of false clicks. It needs both ranges.
+        reset: `Friction`, or a function of (x, k) that returns where a click there leaves the
+            packet. Then $C = \sqrt\gamma\,|\alpha'\rangle\langle\alpha|$, for every true click,
+            recorded or not.
     """
 
     spacing: Point
@@ -146,6 +176,10 @@ class Lattice(_Regular):
     sigma: float = SIGMA
     x_range: Ranges | None = None
     k_range: Ranges | None = None
+    _: KW_ONLY
+    efficiency: float = 1.0
+    dark_rate: float = 0.0
+    reset: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         spacing = check.point("spacing", self.spacing)
@@ -157,14 +191,9 @@ class Lattice(_Regular):
             sigma=check.positive("sigma", self.sigma),
             x_range=_site_range("x_range", self.x_range, dx),
             k_range=_site_range("k_range", self.k_range, dk),
+            reset=checked_reset(self.reset),
         )
-
-    def _nearest(self, outcomes: Array) -> tuple[Array, Array, Array]:
-        steps, (low, high) = self._spacings, self._extent(1)[:, 0].T
-        found, rates = np.round(outcomes / steps) * steps, np.zeros(len(outcomes))
-        inside = np.all((found >= low - _SLACK * steps) & (found <= high + _SLACK * steps), axis=1)
-        rates[inside] = self._rates_at(found[inside, :1], found[inside, 1:])
-        return found, rates, steps / 4
+        self._check_flaws()
 
     def _crowding(self, dimension: int) -> float:
         """The best state beats a packet on a site by the overlap of neighbours."""
@@ -183,13 +212,13 @@ class Lattice(_Regular):
     def _parameters(self) -> dict[str, float]:
         if not isinstance(self.gamma, Cutoff):
             return super()._parameters()
-        return {"gamma": self.gamma.gamma0, "k_cut": self.gamma.k_cut, "sigma": self.sigma}
+        return {"gamma": self.gamma.gamma0, "k_cut": self.gamma.k_cut} | super()._parameters()
 
     def _with(self, values: dict[str, float]) -> Any:
         if not isinstance(self.gamma, Cutoff):
             return super()._with(values)
         own = self._parameters() | values
-        return replace(self, gamma=Cutoff(own["gamma"], own["k_cut"]), sigma=own["sigma"])
+        return replace(super()._with(values), gamma=Cutoff(own["gamma"], own["k_cut"]))
 
 
 @dataclass(frozen=True)
@@ -205,12 +234,17 @@ class Filters(_Regular):
         gamma: The strength. Dense filters click at the rate gamma / D, or gamma / D² in 2D.
         sigma: The width.
         x_range: (low, high), ends included, or one pair for each axis. None is endless.
+        efficiency: The chance that a click is recorded.
+        dark_rate: Each filter's rate of false clicks. It needs an `x_range`.
     """
 
     spacing: float
     gamma: float
     sigma: float = SIGMA
     x_range: Ranges | None = None
+    _: KW_ONLY
+    efficiency: float = 1.0
+    dark_rate: float = 0.0
     _resets: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -222,6 +256,7 @@ class Filters(_Regular):
             sigma=check.positive("sigma", self.sigma),
             x_range=_site_range("x_range", self.x_range, spacing),
         )
+        self._check_flaws()
 
     def _profile(self, distance: Array) -> Array:
         """What a click multiplies the wavefunction by, along one axis."""
@@ -235,7 +270,16 @@ class Filters(_Regular):
             (self._profile(self.spacing * np.arange(-reach, reach + 1)) ** 2).sum() ** dimension
         )
 
-    def _channels(self, space: Space, sites: Sites) -> Channels:
+    def _poisson_rate(self, dimension: int) -> float | None:
+        reach = int(min(_FILTER_REACH * self.sigma / self.spacing, 1e4)) + 1
+        x = self.spacing * (np.arange(-reach, reach + 1) + np.linspace(0, 1, 8)[:, None])
+        sums = (self._profile(x) ** 2).sum(axis=1)
+        even = reach < 1e4 and np.ptp(sums) < _RIPPLE * sums[0]
+        if not even or np.isfinite(self._extent(2)).any():
+            return super()._poisson_rate(dimension)
+        return float(self.gamma * sums.mean() ** dimension)
+
+    def _channels(self, space: Space, sites: Sites, landed: Landed | None = None) -> Channels:
         return Filtering(space, sites, self._profile)
 
 

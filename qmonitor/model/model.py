@@ -20,6 +20,8 @@ from .timed import Scheduled, driven_of, require_no_time
 if TYPE_CHECKING:
     from ..builder import Grid, System
 
+_UNSAID = [("sigma", SIGMA), ("breaks", ()), ("efficiency", 1), ("dark_rate", 0)]
+
 
 @dataclass(frozen=True)
 class Model:
@@ -167,7 +169,7 @@ def describe(part: Any) -> str:
         shown = [
             f"{name}={describe(value)}"
             for name, value in values.items()
-            if value is not None and (name, value) not in [("sigma", SIGMA), ("breaks", ())]
+            if value is not None and (name, value) not in _UNSAID
         ]
         return f"{type(part).__name__}({', '.join(shown)})"
     return f"function {function_name(part)}" if callable(part) else str(part)

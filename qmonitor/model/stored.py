@@ -11,13 +11,14 @@ import numpy as np
 
 from .._types import Array
 from .functions import evaluate
+from .resets import landing_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredFunction:
     """It cannot be called. It equals any function that gives the same values."""
 
-    role: str  # the argument that it was: potential, gamma, psi, where, strength or shift
+    role: str  # the argument that it was: potential, gamma, reset, psi, where, strength or shift
     name: str
     arguments: tuple[Any, ...]
     values: Array
@@ -69,6 +70,10 @@ def sampled(function: Callable[..., Any], arguments: tuple[Any, ...], role: str 
     """The function's values, and NaN wherever it has none."""
     if role in ("strength", "shift"):
         return _sampled_in_time(function, arguments[0])
+    if role == "reset":
+        return _sampled_landings(
+            function, np.stack([np.atleast_2d(a).T for a in arguments], axis=1)
+        )
     with contextlib.suppress(Exception):
         return evaluate("function", function, *arguments)
     count = next(a for a in arguments if a is not None).shape[-1]
@@ -89,6 +94,15 @@ def _sampled_in_time(function: Callable[[float], Any], times: Array) -> Array:
             with contextlib.suppress(Exception):
                 value = np.ravel(function(t))
                 row[: len(value)] = value
+    return values
+
+
+def _sampled_landings(reset: Callable[..., Any], outcomes: Array) -> Array:
+    """(outcome, entry)."""
+    values = np.full((len(outcomes), 2 * outcomes.shape[2]), np.nan)
+    for row, outcome in zip(values, outcomes):
+        with contextlib.suppress(Exception):
+            row[:] = landing_of(reset, outcome).ravel()
     return values
 
 

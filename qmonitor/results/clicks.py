@@ -214,6 +214,20 @@ def recorded(trajectory: Array, t: Array, outcomes: Array, ntraj: int, t_max: fl
     return clicks
 
 
+def one_of(clicks: Clicks, number: int) -> Clicks:
+    """A trajectory's own record."""
+    part = slice(*clicks.trajectory.searchsorted([number, number + 1]))
+    t_max: Any = clicks.t_max
+    return recorded(
+        0 * clicks.trajectory[part], clicks.t[part], outcomes_of(clicks, part), 1, t_max
+    )
+
+
+def counted(record: Clicks, true: Clicks) -> str:
+    same = record is true or record == true
+    return f"{len(record):,}" if same else f"{len(record):,} recorded, {len(true):,} true"
+
+
 def joined(a: Clicks, b: Clicks) -> Clicks:
     (first, t_max), (second, _) = extent_of(a, "a sum"), extent_of(b, "a sum")
     outcomes = np.concatenate([outcomes_of(a), outcomes_of(b)])

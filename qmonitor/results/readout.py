@@ -76,9 +76,3 @@ class Readout(Frozen):
             ["rate", f"from {self.rate.min():.4g} to {self.rate.max():.4g}"],
         ]
         return Table("Readout", rows)
-
-
-def readout_from(times: Array, source: Any) -> Readout:
-    """From outcomes, their rates and any shifts; or from a function that gives them."""
-    outcomes, site_rate, *shifts = source() if callable(source) else source
-    return Readout(times, outcomes, np.maximum(site_rate, 0), *shifts)

@@ -8,7 +8,7 @@ from .. import _checks as check
 from .._display import Table
 from .._types import Array
 from ..model import Model
-from .clicks import Clicks, outcomes_of, recorded
+from .clicks import Clicks, counted, one_of
 from .frames import series_frame
 from .frozen import Frozen, span
 from .readout import Readout
@@ -35,7 +35,7 @@ class Result(Frozen):
             `ky`, `energy`, `lz`. Those of `e_ops` follow.
         std: $\sqrt{\mathrm{Tr}\,\rho A^2 - (\mathrm{Tr}\,\rho A)^2}$ for positions and momenta.
         sem: The standard error of each mean. Zeros from `mesolve`; NaN from one trajectory.
-        rate: The expected number of clicks per unit time.
+        rate: The expected number of true clicks per unit time.
         states: With `store_states`, the ensemble's density matrices as `Qobj`s. Otherwise None.
         qutip: QuTiP's own result. None from the renewal engine, for a sum, and from a file.
     """
@@ -112,11 +112,13 @@ class SampleResult(Result):
 
     Attributes:
         clicks: The record, as `Clicks`.
+        true_clicks: What happened: with the clicks that were missed, and without the dark ones.
         ntraj: The number of trajectories.
         seed: The seed. If none was given, this one repeats the run. Of a sum, all the seeds.
     """
 
     clicks: Clicks
+    true_clicks: Clicks
     ntraj: int
     seed: int | tuple[int, ...]
     _replay: Any  # rebuilds trajectories and densities from the record
@@ -126,7 +128,7 @@ class SampleResult(Result):
     _runs: tuple[Any, ...] = ()  # if it is a sum
 
     def trajectory(self, i: int, times: Any = None) -> Trajectory:
-        """One trajectory, rebuilt from its clicks.
+        """One trajectory, rebuilt from its true clicks.
 
         Args:
             i: Its number, counted from 0; or from −1, backwards.
@@ -140,16 +142,9 @@ class SampleResult(Result):
             raise ValueError(
                 f"times must end by the run's last, {self.times[-1]:g}, got {times[-1]:g}"
             )
-        record, i = self.clicks, i % self.ntraj
-        part = slice(*record.trajectory.searchsorted([i, i + 1]))
-        own = recorded(
-            0 * record.trajectory[part],
-            record.t[part],
-            outcomes_of(record, part),
-            1,
-            float(self.times[-1]),
-        )
-        return self._replay.of(i)(int(self._components[i]), own, times)
+        i %= self.ntraj
+        own = one_of(self.true_clicks, i), one_of(self.clicks, i)
+        return self._replay.of(i)(int(self._components[i]), *own, times)
 
     def __add__(self, other: Any) -> "SampleResult":
         if isinstance(other, Result) and not isinstance(other, SampleResult):
@@ -164,5 +159,5 @@ class SampleResult(Result):
 
     def _table(self) -> Table:
         table = super()._table()
-        more = [["clicks", f"{len(self.clicks):,}"], ["seed", str(self.seed)]]
+        more = [["clicks", counted(self.clicks, self.true_clicks)], ["seed", str(self.seed)]]
         return Table(table.title, [*table.rows, *more])

@@ -44,7 +44,7 @@ class _Run:
 
     def __init__(self, sample: "SampleResult") -> None:
         self.count, self.grid, self.replay = sample.ntraj, sample.grid, sample._replay
-        self._record = sample._components, sample.clicks
+        self._record = sample._components, sample.true_clicks
         self._views = {"density": sample._density, "momentum_density": sample._momentum_density}
         if sample.states is not None:
             self._views["states"] = np.array([state.full() for state in sample.states])
@@ -128,6 +128,7 @@ def added(a: "SampleResult", b: "SampleResult") -> "SampleResult":
     view, states = partial(_view, runs, grid), None
     if a.states is not None and b.states is not None:
         states = as_qobjs(view("states"), tuple(axis.points for axis in axes_of(grid)))
+    record, perfect = joined(a.clicks, b.clicks), all(s.clicks is s.true_clicks for s in (a, b))
     stops = np.cumsum([run.count for run in runs]).tolist()
     return dataclasses.replace(
         a,
@@ -140,7 +141,8 @@ def added(a: "SampleResult", b: "SampleResult") -> "SampleResult":
         rate=pooled(a.rate, b.rate),
         states=states,
         qutip=None,
-        clicks=joined(a.clicks, b.clicks),
+        clicks=record,
+        true_clicks=record if perfect else joined(a.true_clicks, b.true_clicks),
         ntraj=count,
         seed=_seeds(a) + _seeds(b),
         _density=partial(view, "density"),

@@ -12,7 +12,7 @@ from .._qutip import as_qobjs
 from .._types import Array
 from ..model import Model
 from ..space.grid import momentum_cell, to_momentum
-from .clicks import Clicks
+from .clicks import Clicks, counted
 from .frames import series_frame
 from .frozen import Frozen, freeze, span
 
@@ -34,6 +34,7 @@ class Trajectory(Frozen):
         std: Its spreads.
         rate: The rate at which it clicks.
         clicks: Its own `Clicks`, as a record of one trajectory.
+        true_clicks: Those that happened, recorded or not.
     """
 
     times: Array
@@ -44,6 +45,7 @@ class Trajectory(Frozen):
     rate: Array
     clicks: Clicks
     _kets: Array
+    true_clicks: Clicks
 
     @property
     def density(self) -> Array:
@@ -66,5 +68,5 @@ class Trajectory(Frozen):
         return series_frame(self, ("mean", "std"))
 
     def _table(self) -> Table:
-        rows = [["times", span(self.times)], ["clicks", f"{len(self.clicks):,}"]]
+        rows = [["times", span(self.times)], ["clicks", counted(self.clicks, self.true_clicks)]]
         return Table("Trajectory", [*self.model._rows(), *rows])

@@ -1,5 +1,6 @@
 """From an engine's numbers to a result."""
 
+import contextlib
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,14 @@ from .._types import Array
 from ..builder.extent import around
 from ..builder.problem import hull
 from ..engines.job import Batch, Ensemble, Job
+from ..engines.later import readout_from
 from ..engines.replay import Replay
 from ..model import Model
+from ..model.stored import is_live
 from ..results import Clicks, EnsembleResult, SampleResult
 from ..results.clicks import recorded
-from ..results.readout import readout_from
 from ..space.grid import box_of
+from .record import record_of
 from .workers import engine_named
 
 
@@ -51,7 +54,7 @@ def ensemble_result(model: Model, job: Job, ensemble: Ensemble) -> EnsembleResul
         _momentum_density=ensemble.momentum_density,
         _purity=ensemble.purity,
         _entropy=ensemble.entropy,
-        _readout=partial(readout_from, job.times, ensemble.readout),
+        _readout=partial(readout_from, job.problem, job.times, ensemble.readout),
     )
 
 
@@ -60,8 +63,10 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
     rows, squares = means.sums[job.reported], means.squares[job.reported]
     job.show_on(rows, means.extent, means.outcomes)
     job.problem.questions.widen(box_of(job.shown))
-    job.detach()
-    replay, clicks = Replay(model, job), _clicks(job, means)
+    clicks, outcomes = _clicks(job, means)
+    record, leaps = record_of(job.problem, seed, clicks, outcomes), _leaps(job, rows)
+    job.detach(clicked=means.outcomes)
+    replay = Replay(model, job)
     view = partial(replay.view, means.components, clicks)
     states = view("states") if job.store_states else None
     common = _common(model, job, rows, states)
@@ -84,7 +89,8 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
     return SampleResult(
         **common,
         sem={n: np.sqrt(v / (ntraj if ntraj > 1 else np.nan)) for n, v in of_means.items()},
-        clicks=clicks,
+        clicks=record,
+        true_clicks=clicks,
         ntraj=ntraj,
         seed=seed,
         qutip=means.qutip,
@@ -93,11 +99,11 @@ def sample_result(model: Model, job: Job, seed: int, means: Batch) -> SampleResu
         _replay=replay,
         _components=means.components,
         _scatter=named | {"rate": scatter[:, columns.rate]},
-        _bounds=_bounds(job, rows, common),
+        _bounds=_bounds(job, rows, common, leaps),
     )
 
 
-def _clicks(job: Job, batch: Batch) -> Clicks:
+def _clicks(job: Job, batch: Batch) -> tuple[Clicks, Array]:
     counts, t, outcomes, opening = batch.counts, batch.t, batch.outcomes, job.problem.start.outcomes
     if opening is not None:
         firsts = np.cumsum(counts) - counts
@@ -106,13 +112,24 @@ def _clicks(job: Job, batch: Batch) -> Clicks:
             np.insert(outcomes, firsts, opening[batch.components], axis=0),
         )
         counts = counts + 1
-    return recorded(np.repeat(np.arange(len(counts)), counts), t, outcomes, len(counts), job.t_max)
+    number = np.repeat(np.arange(len(counts)), counts)
+    return recorded(number, t, outcomes, len(counts), job.t_max), outcomes
 
 
-def _bounds(job: Job, rows: Array, common: dict[str, Any]) -> dict[str, Array]:
+def _leaps(job: Job, rows: Array) -> Array:
+    """The box of the start, where a click may hold the particle, and of where a reset may put it."""
+    problem, boxes = job.problem, [job.problem.start.box(3)]
+    if is_live(problem.detectors.reset):
+        with contextlib.suppress(ValueError, TypeError):  # at a site that the run never met
+            sites = problem.detectors._sites(problem.swept(around(problem, job.times, rows)[-1]), 9)
+            landings = problem.landed(sites.outcomes(sites.active))[..., None]
+            boxes += list(landings + 3 * problem.widths[:, None, None] * [-1, 1])
+    return hull(boxes)
+
+
+def _bounds(job: Job, rows: Array, common: dict[str, Any], start: Array) -> dict[str, Array]:
     """For each compared quantity, the lowest and highest value that one trajectory may have."""
     problem, mean = job.problem, common["mean"]
-    start = problem.start.box(3)  # a click may hold the particle where it started
     boxes = hull(
         [around(problem, job.times, rows), np.broadcast_to(start, (len(rows), *start.shape))]
     )

@@ -7,10 +7,12 @@ import numpy as np
 from .._limits import TooLargeError, memory_budget, require_memory
 from .._threads import one_thread
 from ..builder.operators import SMALLER, require_operators
+from ..builder.recording import Recording
 from ..engines import renewal
 from ..engines.job import Job, quiet
 
 _CLICK = {"qutip": 420, "renewal": 60}  # bytes at the peak, while batches are joined
+_RECORDED = 110  # more bytes for each, while a record is made of the true clicks
 _MANY = 2000  # clicks in a trajectory, from which the size of a batch needs their true number
 _FEW = 100  # detectors, for which the renewal equation is quick
 _SPREADS = 4  # standard deviations to each side: no space that is accurate is narrower
@@ -25,8 +27,12 @@ def clicks_each(job: Job, ntraj: int) -> float:
     """
     ntraj = min(ntraj, 10**100)  # beyond any memory, and still within a float
 
+    recording, wider = Recording(job.problem), 32 * (job.problem.dimension - 1)
+    dark = float(recording.dark_count(job.times[-1:])[0])
+
     def size(clicks: float) -> float:
-        return ntraj * (50 + clicks * (_CLICK[job.engine] + 32 * (job.problem.dimension - 1)))
+        record = (clicks + dark) * (_RECORDED + wider) * (not recording.perfect)
+        return ntraj * (50 + clicks * (_CLICK[job.engine] + wider) + record)
 
     bound = clicks = job.problem.rate * job.problem.exposure(job.t_max)
     many = bound > _MANY and job.engine == "renewal"
@@ -35,7 +41,7 @@ def clicks_each(job: Job, ntraj: int) -> float:
             clicks = _expected_clicks(job)
     require_memory(
         size(clicks),
-        f"A record of {ntraj:,} trajectories and about {ntraj * clicks:.2g} clicks",
+        f"A record of {ntraj:,} trajectories and about {ntraj * (clicks + dark):.2g} clicks",
         "Lower ntraj or shorten the run. mesolve gives the exact readout with no record.",
     )
     return 2 ** np.ceil(np.log2(clicks + 1)) if many else bound

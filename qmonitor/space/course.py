@@ -42,7 +42,7 @@ class Course(NamedTuple):
         """(time, column)."""
         pieces = np.clip(self.edges.searchsorted(t, side="right") - 1, 0, len(self.edges) - 2)
         low, high = self.edges[pieces], self.edges[pieces + 1]
-        terms = series(2 * (t - low) / (high - low) - 1)
+        terms = series(2 * (t - low) / (high - low) - 1, self.coefficients.shape[1])
         if self.coefficients.shape[2] * len(t) < _MOST:
             return (terms[:, None] @ self.coefficients[pieces])[:, 0]
         return np.array([row @ self.coefficients[i] for row, i in zip(terms, pieces)])

@@ -59,6 +59,9 @@ class Reader:
         if kind not in CLASSES:
             raise ValueError(f"{group.name} has the unknown type {kind!r}")
         values = {field.name: self.read(group, field.name) for field in fields(CLASSES[kind])}
+        for field in fields(CLASSES[kind]):  # an older file lacks the arguments added since
+            if field.kw_only and values[field.name] is None:
+                values[field.name] = field.default
         part = object.__new__(CLASSES[kind])
         check.assign(part, **values)
         lacking = any(isinstance(f, StoredFunction) for f in functions_in(part))

@@ -14,12 +14,12 @@ from .._qutip import as_qobjs
 from .._types import Array
 from ..builder.problem import Problem
 from ..engines.job import Ensemble, Job, quiet
-from ..engines.later import Again
+from ..engines.later import Again, readout_from
 from ..engines.replay import Replay
 from ..model import Model
 from ..model.stored import functions_in, is_live
 from ..results import Clicks, EnsembleResult, Readout, Result, SampleResult
-from ..results.readout import readout_from
+from ..results.clicks import outcomes_of
 from ..results.sums import BOTH
 from ..space.grid import Grid, box_of
 from ..space.moments import Columns
@@ -66,6 +66,8 @@ def write_result(group: h5py.Group, result: Result) -> None:
         seeds = result.seed if isinstance(result.seed, tuple) else [result.seed]
         hdf5.set_text(group, seed=" ".join(map(str, seeds)))
         write_record(group.create_group("clicks"), result.clicks)
+        if result.true_clicks is not result.clicks:
+            write_record(group.create_group("true_clicks"), result.true_clicks)
         write_tables(group, result._replay.questions)
         hdf5.put(group, "components", result._components)
         for name in ("scatter", "bounds"):
@@ -92,7 +94,7 @@ def _if_at_hand(result: Result, name: str) -> Any:
         return None
 
 
-def _job(group: h5py.Group, model: Model, grid: Grid, times: Array) -> Job:
+def _job(group: h5py.Group, model: Model, grid: Grid, times: Array, true: Clicks | None) -> Job:
     on_grid, accuracy = bool(hdf5.get(group, "on_grid")), hdf5.get(group, "accuracy", needed=False)
     problem = Problem(model, float(times[-1]), accuracy or ACCURACY, grid if on_grid else None)
     if "seed" in group.attrs:
@@ -102,7 +104,7 @@ def _job(group: h5py.Group, model: Model, grid: Grid, times: Array) -> Job:
         check.choice("engine", engine, ("qutip", "renewal"))
     job = Job(engines[0], problem, times, grid, on_grid)
     if (functions := list(functions_in(model))) and all(map(is_live, functions)):
-        job.detach()
+        job.detach(clicked=None if true is None else outcomes_of(true))
     return job
 
 
@@ -115,7 +117,10 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
     ]:
         if values.shape != times.shape:
             raise ValueError(f"it has {len(times)} times, but an array of shape {values.shape}")
-    job, names = _job(group, model, grid, times), read_names(group)
+    clicks = true = read_record(hdf5.child(group, "clicks")) if "seed" in group.attrs else None
+    if "true_clicks" in group:
+        true = read_record(hdf5.child(group, "true_clicks"))
+    job, names = _job(group, model, grid, times, true), read_names(group)
     states = hdf5.get(group, "states", needed=False)
     fields |= {
         "mean": named(fields["mean"], names),
@@ -134,21 +139,22 @@ def read_result(group: h5py.Group, reader: Reader) -> Result:
         stored = {name: hdf5.get(group, name, needed=False) for name in wanted}
         return {f"_{n}": partial(compute, n) if v is None else v for n, v in stored.items()}
 
-    if "seed" not in group.attrs:
+    if clicks is None or true is None:
         again, stored = Again(_solved, job), hdf5.get(group, "readout", needed=False)
         return EnsembleResult(
             **fields,
             **late(_LATE, again.part),
             _readout=Readout(times, stored["labels"], stored["site_rate"], stored.get("shifts"))
             if stored
-            else partial(readout_from, times, partial(again.part, "readout")),
+            else partial(readout_from, job.problem, times, partial(again.part, "readout")),
         )
-    clicks, components = read_record(hdf5.child(group, "clicks")), hdf5.get(group, "components")
+    components = hdf5.get(group, "components")
     replay, seeds = Replay(model, job), tuple(map(int, hdf5.text(group, "seed").split()))
     return SampleResult(
         **fields,
-        **late(_LATE[:2], partial(replay.view, components, clicks)),
+        **late(_LATE[:2], partial(replay.view, components, true)),
         clicks=clicks,
+        true_clicks=true,
         ntraj=len(components),
         seed=seeds if len(seeds) > 1 else seeds[0],
         _replay=replay,

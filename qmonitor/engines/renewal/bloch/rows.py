@@ -64,12 +64,16 @@ class Bloch(Kernels):
         outcomes[:, 1, 0] = (self.row + ((turn >> 1) ^ -(turn & 1))) * self.spacings[1]
         return outcomes
 
+    def detectors_at(self, outcomes: Array) -> tuple[Array, Array]:
+        columns, rows = np.round(outcomes[..., 0] / self.spacings).astype(int).T
+        return self.number(rows), columns - self.column
+
     @cached_property
     def starts(self) -> tuple[Array, Array]:
         states = self.start.states
         middles = np.array([state._box(0)[:, 0].mean(axis=1) for state in states]) / self.spacings
         nearest = np.round(middles).astype(int)
-        packets = [s._packet_width == self.lattice.sigma for s in states]
+        packets = [s._packet_width == self.lattice.sigma and not self.lattice.reset for s in states]
         on_site = packets & (np.abs(middles - nearest).max(axis=1) < 1e-12)
         numbers = np.where(on_site, self.number(nearest[:, 1]), np.arange(len(states)))
         return numbers, nearest[:, 0] - self.column
@@ -79,7 +83,7 @@ class Bloch(Kernels):
             state = self.start.states[number]
             offset = (self.starts[1][number] + self.column) * self.period
         else:
-            k = self.outcomes(np.array([number]), np.zeros(1))[0, 1, 0]
+            k = self.landings(np.array([number]))[0, 1, 0]
             state, offset = Gaussian(0, k, self.lattice.sigma), 0.0
         orbit = _Orbit(self, state, offset)
         return Source(orbit, orbit.ring(0).energy_spread, slack)

@@ -33,7 +33,8 @@ class ClosedForm:
     @staticmethod
     def serves(problem: Problem) -> bool:
         uniform = problem.detectors._uniform_rate(problem.dimension) is not None
-        return uniform and problem.omega is not None and not problem.timed
+        still = problem.detectors.reset is None or not problem.watched
+        return uniform and still and problem.omega is not None and not problem.timed
 
     def __init__(self, job: Job) -> None:
         self.job, self.start = job, job.problem.start

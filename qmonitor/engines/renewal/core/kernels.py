@@ -61,7 +61,18 @@ class Kernels:
 
     def energies(self, sources: Array) -> Array:
         """About how far up each source lies."""
-        return (self.outcomes(sources, 0 * sources)[:, 1] ** 2).sum(axis=1) / 2
+        return (self.landings(sources)[:, 1] ** 2).sum(axis=1) / 2
+
+    def landings(self, sources: Array) -> Array:
+        """About where each source lies: for a detector, where its click leaves the packet."""
+        places = self.outcomes(sources, 0 * sources)
+        clicked = sources >= len(self.job.problem.start.states)
+        places[clicked] = self.job.problem.landed(places[clicked])
+        return places
+
+    def detectors_at(self, outcomes: Array) -> tuple[Array, Array]:
+        """Their sources and shifts."""
+        raise NotImplementedError
 
     @cached_property
     def starts(self) -> tuple[Array, Array]:

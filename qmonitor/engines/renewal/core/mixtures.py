@@ -87,7 +87,7 @@ def segments(
     following = np.append(t[1:], np.inf)
     following[ends[counts > 0] - 1] = np.inf
     firsts = np.where(counts > 0, np.append(t, np.inf)[ends - counts], np.inf)
-    sites, site = distinct(outcomes)
+    sites, site = distinct(job.problem.landed(outcomes))
     states = job.problem.start.states
 
     def grouped(keys: Array, begin: Array, end: Array) -> Iterator[tuple[int, Array, Array]]:

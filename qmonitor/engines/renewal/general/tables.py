@@ -57,9 +57,10 @@ class General(Kernels):
     @cached_property
     def starts(self) -> tuple[Array, Array]:
         """A packet of the detectors' width shares its table with any detector at its place."""
+        detectors = self.problem.detectors
         numbers = [
             self._number(state._box(0)[..., 0])
-            if state._packet_width == self.problem.detectors.sigma
+            if state._packet_width == detectors.sigma and detectors.reset is None
             else i
             for i, state in enumerate(self.problem.start.states)
         ]
@@ -68,10 +69,14 @@ class General(Kernels):
     def outcomes(self, sources: Array, shifts: Array) -> Array:
         return np.array(self._outcomes)[sources]
 
+    def detectors_at(self, outcomes: Array) -> tuple[Array, Array]:
+        return np.array([*map(self._number, outcomes)], int), np.zeros(len(outcomes), int)
+
     def _state(self, number: int) -> Pure:
         if number < len(self.problem.start.states):
             return self.problem.start.states[number]
-        return packets_at(self._outcomes[number][None], self.problem.detectors.sigma)[0]
+        landing = self.problem.landed(self._outcomes[number][None])
+        return packets_at(landing, self.problem.detectors.sigma)[0]
 
     def _orbit(self, state: Pure, slack: float = 1) -> Orbit:
         """A strong detector repeats a wait many times, so even its faint remains count."""
@@ -109,7 +114,7 @@ class General(Kernels):
         return Source(look, orbit.operators.space.energy_spread(orbit.psi), slack)
 
     def energies(self, sources: Array) -> Array:
-        energies, positions = super().energies(sources), self.outcomes(sources, sources)[:, 0]
+        energies, positions = super().energies(sources), self.landings(sources)[:, 0]
         if len(sources) and not self.job.on_grid:
             for profile, x in zip(self.problem.profiles, positions.T):
                 energies += profile.over(x.min(), x.max())(x)
