@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import qmonitor as qm
-from qmonitor.analysis.fitting import parameter
+from qmonitor.analysis.families import parameter
 
 from .measure import show
 

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 from ._limits import TooLargeError, TruncationWarning
 from ._version import __version__
-from .analysis import escape, first_click, fit, log_likelihood, retardation, time_rescaling
+from .analysis import (
+    counting,
+    escape,
+    first_click,
+    fit,
+    log_likelihood,
+    reconstruct,
+    retardation,
+    time_rescaling,
+)
 from .builder import Grid, System
 from .model import (
     SIGMA,
@@ -67,6 +76,7 @@ __all__ = [
     "Wavefunction",
     "__version__",
     "compare",
+    "counting",
     "escape",
     "first_click",
     "fit",
@@ -77,6 +87,7 @@ __all__ = [
     "paper",
     "plot",
     "read_clicks",
+    "reconstruct",
     "retardation",
     "save",
     "time_rescaling",

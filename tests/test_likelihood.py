@@ -9,6 +9,8 @@ from scipy import stats
 
 import qmonitor as qm
 from qmonitor.analysis import fitting
+from qmonitor.analysis.families import parameter
+from qmonitor.model.model import with_parameters
 
 from .systems import SPARSE, mcsolve, poisson
 
@@ -94,9 +96,9 @@ def test_a_click_at_zero_counts_by_its_chance():
 )
 def test_qutips_records_give_their_parameters_back(truth, guess):
     clicks = record(truth, 2, 400, engine="qutip")
-    fitted = qm.fit(fitting.with_parameters(truth, guess), clicks, list(guess))
+    fitted = qm.fit(with_parameters(truth, guess), clicks, list(guess))
     assert fitted.converged
-    gaps = np.array([fitted.values[name] - fitting.parameter(truth, name) for name in guess])
+    gaps = np.array([fitted.values[name] - parameter(truth, name) for name in guess])
     assert gaps @ np.linalg.solve(fitted.covariance, gaps) < stats.chi2.isf(1e-3, len(guess))
     assert all(fitted.errors[name] < 0.1 * fitted.values[name] for name in guess)
 
@@ -119,7 +121,7 @@ def test_rescaling_allows_for_the_cut_off_wait(pyplot):
     clicks = record(SPARSE, 0.8, 30_000)
     check = qm.time_rescaling(SPARSE, clicks)
     assert check.pvalue > 1e-3
-    assert qm.time_rescaling(fitting.with_parameters(SPARSE, {"gamma": 1.15}), clicks).pvalue < 1e-6
+    assert qm.time_rescaling(with_parameters(SPARSE, {"gamma": 1.15}), clicks).pvalue < 1e-6
     drawn = qm.plot.rescaling(check).lines[0].get_ydata()
     assert np.abs(drawn).max() == pytest.approx(check.statistic, abs=1e-3)
 
@@ -170,7 +172,7 @@ ONE = qm.Clicks([0], [0.5], [5], [5], 1, 1)
         ("nearest is at x=5.1", qm.Model(qm.Lattice(5.1, 1), qm.Gaussian()), ONE, "gamma"),
         ("outside", qm.Model(qm.Lattice(5, 1, k_range=(0, 0)), qm.Gaussian()), ONE, "gamma"),
         ("no detector", WELL, ONE, "gamma"),
-        ("do not reset", qm.Model(qm.Filters(5, 1), qm.Gaussian()), ONE, "gamma"),
+        ("columns .* read, x, got x, k", qm.Model(qm.Filters(5, 1), qm.Gaussian()), ONE, "gamma"),
         ("one dimension", qm.Model(qm.Lattice(5, 1), qm.Vortex(1)), ONE, "gamma"),
         ("needs a Harmonic", SPARSE, ONE, "omega"),
         ("free must be one of", SPARSE, ONE, ["spacing"]),

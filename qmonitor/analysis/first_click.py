@@ -8,12 +8,17 @@ import numpy as np
 
 from .._display import Table
 from .._limits import ACCURACY
+from .._threads import one_thread
 from .._types import Array
 from ..builder.no_click import Evolution
 from ..builder.operators import SMALLER
 from ..builder.orbit import common_place
+from ..builder.recording import Recording
 from ..channels.outcomes import public_outcomes
-from ..engines.job import Job
+from ..engines.growing import grown_ensemble
+from ..engines.job import Job, quiet
+from ..engines.records.silence import Silence
+from ..engines.records.stepping import COPIES
 from ..model import Model
 from ..results.frozen import Frozen, span
 from ..solve.request import Request
@@ -71,7 +76,9 @@ class FirstClick(Frozen):
 def first_click(
     model: Model, times: Any, *, grid: Grid | None = None, accuracy: float = ACCURACY
 ) -> FirstClick:
-    r"""When and where the first click comes, from $\exp(-i H_\mathrm{eff} t)$ on the start.
+    r"""When and where the first click is recorded, from $\exp(-i H_\mathrm{eff} t)$ on the start.
+
+    If clicks can be missed, it follows a density matrix, at about the cost of `mesolve`.
 
     Args:
         model: The `Model`. With `AfterFirstClick`, this is the first click after t = 0.
@@ -82,10 +89,36 @@ def first_click(
     Returns:
         A `FirstClick`.
     """
-    return Request(model, times, grid, accuracy).solve(partial(_wait, model))[1]
+    request = Request(model, times, grid, accuracy)
+    misses = request.problem.detectors._misses and request.problem.watched
+    return request.solve(partial(_mixed if misses else _pure, model))[1]
 
 
-def _wait(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]:
+def _first_click(
+    model: Model, job: Job, survival: Array, outcomes: Array, rates: Array, density: Array
+) -> FirstClick:
+    """From the chance that no true click is recorded, and what holds given that."""
+    recording, times = Recording(job.problem), job.times
+    outcomes, rates = recording.rates(times, outcomes, rates)
+    survival = survival * np.exp(-recording.dark_count(times))
+    pdf = np.nan_to_num(rates) * survival[:, None]
+    return FirstClick(
+        times, model, job.shown, survival, public_outcomes(outcomes), pdf, rates, density
+    )
+
+
+def _mixed(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]:
+    """Clicks may have been missed."""
+    silence = Silence(Recording(job.problem))
+    with one_thread:
+        found: Any = grown_ensemble(job, silence, COPIES, quiet)[0]
+        density = found.density() if callable(found.density) else found.density
+    survival = np.exp(-np.array([silence.hazards.get(t, 0) for t in job.times]))
+    outcomes, rates = found.readout
+    return _first_click(model, job, survival, outcomes, np.maximum(rates, 0), density), found.rows
+
+
+def _pure(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]:
     problem, times, watched, start = job.problem, job.times, job.watched, job.problem.start
     spaces = job.spaces(shared=False)
     spaces.exact = True
@@ -127,13 +160,8 @@ def _wait(model: Model, job: Job, condemned: object) -> tuple[FirstClick, Array]
     rows[:, job.columns.edges] *= np.minimum(1, norm / 1e-6)[:, None]
     norm, rates, density = norm[job.reported], rates[job.reported], density[job.reported]
     given, decay = np.where(norm > _FAINT, norm, np.nan), np.exp(-(constant or 0) * times)
-    return FirstClick(
-        times,
-        model,
-        job.shown,
-        np.minimum(norm, 1) if constant is None else decay,
-        public_outcomes(sites.outcomes(sites.active)),
-        rates * decay[:, None],
-        rates / given[:, None],
-        (density.T / given).T / job.cell,
+    survival = np.minimum(norm, 1) if constant is None else decay
+    shown = (density.T / given).T / job.cell
+    return _first_click(
+        model, job, survival, sites.outcomes(sites.active), rates / given[:, None], shown
     ), rows

@@ -264,6 +264,17 @@ class Ladder(Spaces):
         psi = self.carry(place, psi, larger)
         return larger._replace(error=place.error), psi / np.linalg.norm(psi)
 
+    def around(self, box: Array, least: Place | None = None) -> Place:
+        """A place for a box of phase space, no smaller than `least`."""
+        if least is not None:
+            return self._guess(box, least.shift, least)._replace(error=least.error)
+        return self._guess(box, self._cells(box[0].mean(axis=1) - self.regions.origin[0]))
+
+    def holding(self, places: list[Place]) -> Place:
+        """One that holds them all. They have one shift."""
+        region = self._rung(np.max([place.region for place in places], axis=0))
+        return Place(region, places[0].shift, max(place.error for place in places))
+
     def place_near(self, outcome: Array) -> Place:
         """For a detector's packet. Those within a part of their width share one."""
         step, cells = self._nearby, self.home.shift
@@ -288,7 +299,8 @@ class Ladder(Spaces):
         outcome = self.outcome(place, flat)
         while True:  # a filter widens k, so the click is made again until the space holds it
             after = self.operators(place).channels_at(t).collapse(psi, flat)
-            pressure = self.strain(place, after[None], np.array([t]))[0]
+            kets = after.reshape(-1, *self.operators(place).shape)  # a mixture has several
+            pressure = self.strain(place, kets, np.array([t])).sum(axis=0)
             if pressure.max() <= self.tolerance:
                 return place, after
             if (larger := self.above(place, pressure, self.tolerance)) is None:

@@ -1,10 +1,11 @@
 """The errors that the edges of a space cause in an ensemble's means and spreads."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from .._types import Array
+from ..channels.projectors import Projectors
 from ..space.grid import squared
 from .operators import Operators
 from .regions import Regions
@@ -24,7 +25,7 @@ class Pressure:
 
     def __init__(self, regions: Regions, region: Array, operators: Operators, t: float = 0) -> None:
         self.regions, self.region, self.operators = regions, region, operators
-        self._channels: Any = operators.channels_at(t)
+        self._channels = operators.channels_at(t)
         self.lengths = np.diff(operators.space.box)
         if not regions.flat:
             self.lengths[1, :, 0] = np.sqrt(8 * (regions.edges(region)[1, :, 1] - regions.bottoms))
@@ -32,7 +33,7 @@ class Pressure:
         self._spills: list[Array] = []  # and the weights (place, x or k, side) that do as much harm
         self._unreached: Array | None = None
         if operators.problem.detectors._resets and self._channels.sites.active.size:
-            projectors = self._channels.arrivals
+            projectors = cast(Projectors, self._channels).arrivals
             self._missing = [np.maximum(1 - held, _ROUNDING) for held in projectors.held]
             self._spills = [self._spill(n, own) for n, own in enumerate(projectors.sites.places)]
 

@@ -71,11 +71,6 @@ class Channels:
     def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
         raise NotImplementedError
 
-    def mixed_collapse(self, rho: Array, flat: int) -> Array:
-        """CρC† / Tr ρC†C."""
-        psi = self.collapse(np.zeros(0), flat).ravel()
-        return np.outer(psi, psi.conj())
-
     def total_rate(self, psi: Array) -> Array:
         """⟨ψ|ΣC†C|ψ⟩ for each of the states psi[n, ...]."""
         return np.vecdot(psi.reshape(len(psi), -1), self.loss(psi).reshape(len(psi), -1)).real

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -49,10 +49,6 @@ class Filtering(Channels):
 
     def matrix(self, flat: int) -> Any:
         return sparse.diags_array(math.sqrt(self.rates.flat[flat]) * self._envelope(flat).ravel())
-
-    def mixed_collapse(self, rho: Array, flat: int) -> Array:
-        after = sandwich(partial(self.space.times, self._envelope(flat)), rho, self.space.shape)
-        return after / after.trace().real
 
     @cached_property
     def _gains(self) -> Array:

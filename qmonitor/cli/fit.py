@@ -27,7 +27,7 @@ def add_to(commands: Any) -> None:
         nargs="+",
         default=["gamma"],
         metavar="NAME",
-        help="any of gamma, omega, sigma and k_cut (default: gamma)",
+        help="any of gamma, omega, sigma, k_cut, efficiency and dark_rate (default: gamma)",
     )
     add("--ntraj", type=number, metavar="N", help="how many trajectories, if the file lacks it")
     add("--t-max", type=float, metavar="T", help="how long each was watched, likewise")

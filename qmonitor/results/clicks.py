@@ -13,6 +13,7 @@ from .._files import as_path, write_atomically
 from .._limits import require_memory
 from .._types import Array
 from ..channels.outcomes import distinct, outcome_names
+from .counting import Counting
 from .frames import frame
 from .frozen import Frozen, freeze
 from .readout import Readout
@@ -150,6 +151,27 @@ class Clicks(Frozen):
             (edges[1:] + edges[:-1]) / 2, sites, counts / np.diff(edges)[:, None] / ntraj
         )
 
+    def counting(self, times: Any) -> Counting:
+        """How many clicks the trajectories have made by each time. Those at t = 0 do not count.
+
+        Args:
+            times: Increasing, and none after `t_max`.
+        """
+        times, (ntraj, t_max) = check.times(times), extent_of(self, "counting")
+        require_within(times, t_max)
+        later = self.t > 0
+        number, moment = self.trajectory[later], times.searchsorted(self.t[later])
+        rank = np.arange(len(number)) - number.searchsorted(number)  # in its own trajectory
+        most = int(rank[moment < len(times)].max(initial=-1)) + 1
+        require_memory(
+            40.0 * len(times) * most,
+            f"Counting to {most:,} at {len(times):,} times",
+            "Take fewer times.",
+        )
+        cells = (moment * most + rank)[moment < len(times)]
+        more = np.bincount(cells, minlength=len(times) * most).reshape(len(times), most).cumsum(0)
+        return Counting(times, -np.diff(more, prepend=ntraj, append=0) / ntraj + 0.0, ntraj)
+
     def velocities(self, start: Any = None) -> Array:
         """For each click, Δx/Δt since the click before it in its trajectory.
 
@@ -239,6 +261,14 @@ def outcomes_of(clicks: Clicks, part: slice = slice(None)) -> Array:
     """(click, x or k, axis)."""
     outcomes = np.stack([a[part] for a in (clicks.x, clicks.k) if a is not None], axis=1)
     return outcomes if outcomes.ndim == 3 else outcomes[..., None]
+
+
+def require_within(times: Array, t_max: float | None) -> None:
+    if t_max is not None and times[-1] > t_max * (1 + 1e-12):
+        raise ValueError(
+            f"times must end by the record's t_max, {t_max:g}, got {times[-1]:g}; nothing is known "
+            "of the clicks after it"
+        )
 
 
 def extent_of(clicks: Clicks, purpose: str) -> tuple[int, float]:

@@ -9,10 +9,12 @@ from ..engines.job import Progress, quiet
 
 _SETTLED = 2.0  # seconds, after which the pace says how long the run will be
 _LONG = 30.0  # seconds: for a longer run the bar says so, and what would be quicker
+PATIENCE = 2.0  # seconds that a call which is usually quick goes without a bar
 
 
 @contextlib.contextmanager
-def progress_bar(name: str, shown: bool, quicker: str = "") -> Iterator[Progress]:
+def progress_bar(name: str, shown: bool, quicker: str = "", delay: float = 0) -> Iterator[Progress]:
+    """It appears after `delay` seconds."""
     if not shown:
         yield quiet
         return
@@ -29,5 +31,5 @@ def progress_bar(name: str, shown: bool, quicker: str = "") -> Iterator[Progress
             bar.set_postfix_str("; ".join(filter(None, [length, quicker])), refresh=False)
         bar.update(max(int(1000 * done) - bar.n, 0))
 
-    with tqdm(total=1000, desc=name, bar_format=form, leave=False, miniters=0) as bar:
+    with tqdm(total=1000, desc=name, bar_format=form, leave=False, miniters=0, delay=delay) as bar:
         yield report

@@ -117,7 +117,7 @@ def _clicks(job: Job, batch: Batch) -> tuple[Clicks, Array]:
 
 
 def _leaps(job: Job, rows: Array) -> Array:
-    """The box of the start, where a click may hold the particle, and of where a reset may put it."""
+    """The box of the start, where a click may hold the particle, and of a reset's landings."""
     problem, boxes = job.problem, [job.problem.start.box(3)]
     if is_live(problem.detectors.reset):
         with contextlib.suppress(ValueError, TypeError):  # at a site that the run never met

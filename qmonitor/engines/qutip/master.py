@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
 
 import numpy as np
 import qutip
@@ -13,6 +12,7 @@ from ..._types import Array
 from ...builder.operators import Frame, Operators
 from ...channels.collapse import rotated
 from ..growing import grown_ensemble
+from ..growth import Watch
 from ..job import Ensemble, Job, Progress
 from .qutip_result import result_of
 from .stepping import solve_master, solve_schrodinger
@@ -22,8 +22,6 @@ _TOLERANCE = 0.02  # of the accuracy: the error of a step
 _SHORT_RUN = 30  # longest steps. In a longer run the errors add up, so each must be smaller
 _FEW_KETS = 0.5  # of the states: up to this rank, kets are quicker than ρ
 _UNDAMPED = 0.1  # of the tolerance, for kets: no loss wears their errors down
-
-Watch = Callable[[float, Array], None]
 
 
 def _advance(

@@ -69,21 +69,33 @@ class Table:
         return np.concatenate([transform.weights(p.start, p.length).T for p in near]).T
 
 
-def _apply(weights: Array, values: Array) -> Array:
+def transformed(weights: Array, values: Array) -> Array:
     """Complex weights (s, node) on the first nodes of the values."""
     flat = values[: weights.shape[1]].reshape(weights.shape[1], -1)
-    product = (flat.T @ np.ascontiguousarray(weights.T).view(float)).view(complex).T
+    if np.iscomplexobj(flat):
+        product = weights @ flat
+    else:
+        product = (flat.T @ np.ascontiguousarray(weights.T).view(float)).view(complex).T
     return product.reshape(len(weights), *values.shape[1:])
 
 
 class Equation:
-    """The equation for the sources that the particle visits."""
+    """The equation for the sources that the particle visits.
 
-    def __init__(self, kernels: Kernels, progress: Progress, most: float = np.inf) -> None:
+    It sets out from the start, or else from `seeds`: sources, and their weights.
+    """
+
+    def __init__(
+        self,
+        kernels: Kernels,
+        progress: Progress,
+        most: float = np.inf,
+        seeds: tuple[Array, Array] | None = None,
+    ) -> None:
         self.kernels, self.job = kernels, kernels.job
-        self.weights = self.job.problem.start.weights
+        self._seeds, self.weights = seeds or (kernels.starts[0], self.job.problem.start.weights)
         self.tables: dict[int, Table] = {}
-        fresh, index = np.unique(kernels.starts[0], return_inverse=True)
+        fresh, index = np.unique(self._seeds, return_inverse=True)
         inflow = np.bincount(index, self.weights)
         while len(fresh):
             if len(self.tables) + len(fresh) > most:
@@ -101,13 +113,14 @@ class Equation:
     def _explore(self) -> tuple[Array, Array, Array]:
         """The visits to each source; the likeliest of the new sources, and the visits to those."""
         matrix = np.zeros((len(_DISCOUNTS), len(self.sources), len(self.sources)))
+        leaving, onward = zip(*map(self._fates, self.ordered))
         for i, table in enumerate(self.ordered):
             known, place = self._known(table)
-            matrix[:, place, i] = -table.onward[:, known]
-            matrix[:, i, i] += table.leaving - matrix[:, :, i].sum(axis=1)
+            matrix[:, place, i] = -onward[i][:, known]
+            matrix[:, i, i] += leaving[i] - matrix[:, :, i].sum(axis=1)
         each = np.linalg.solve(matrix, self.inject(np.ones(len(self.weights))))
         targets = np.concatenate([table.targets for table in self.ordered])
-        flows = np.hstack([own[:, None] * table.onward for own, table in zip(each.T, self.ordered)])
+        flows = np.hstack([own[:, None] * going for own, going in zip(each.T, onward)])
         reached, index = np.unique(targets, return_inverse=True)
         # By Chernoff, the visits until t_max are below exp(c) times those discounted at c / t_max.
         bound = np.exp(_DISCOUNTS - 1)[:, None]
@@ -116,17 +129,23 @@ class Equation:
             axis=0
         )
         inflow *= ~np.isin(reached, self.sources)
-        # A source high up does harm by its energy, beside the spread of those that are usual.
-        own = self.kernels.energies(self.sources)
-        mean = np.average(own, weights=visits)
-        scale = np.average(np.abs(own - mean), weights=visits) + 0.25 / self.job.problem.length**2
-        inflow *= np.maximum(
-            1, np.abs(self.kernels.energies(reached) - mean) / (2 * scale) / _LEAST_HARM
-        )
+        inflow *= self._harm(visits, reached)
         rarer = np.cumsum(np.sort(inflow))[inflow.argsort().argsort()]  # each, and all below it
         matters = _LEAST_HARM * rarer > _NEGLIGIBLE * self.kernels.accuracy
         chosen = matters & (inflow > inflow.max(initial=0) / 10)
         return visits, reached[chosen], inflow[chosen]
+
+    def _fates(self, table: Table) -> tuple[Array, Array]:
+        """For each discount: the chance that a wait is the last, and that of each next source."""
+        return table.leaving, table.onward
+
+    def _harm(self, visits: Array, reached: Array) -> Array | float:
+        """A source high up does harm by its energy, beside the spread of those that are usual."""
+        own = self.kernels.energies(self.sources)
+        mean = np.average(own, weights=visits)
+        scale = np.average(np.abs(own - mean), weights=visits) + 0.25 / self.job.problem.length**2
+        gaps = np.abs(self.kernels.energies(reached) - mean)
+        return np.maximum(1, gaps / (2 * scale) / _LEAST_HARM)
 
     def _known(self, table: Table) -> tuple[Array, Array]:
         """Which of a table's targets are sources here, and their places."""
@@ -137,7 +156,7 @@ class Equation:
     def inject(self, factors: Array) -> Array:
         """b, with each component's weight times its factor."""
         sums = np.zeros(len(self.sources), factors.dtype)
-        np.add.at(sums, self.sources.searchsorted(self.kernels.starts[0]), self.weights * factors)
+        np.add.at(sums, self.sources.searchsorted(self._seeds), self.weights * factors)
         return sums
 
     def system(self, transform: Transform) -> tuple[Array, Array, Array]:
@@ -147,9 +166,9 @@ class Equation:
         rows = []
         for i, table in enumerate(self.ordered):
             weights, (known, place) = table.weights(transform), self._known(table)
-            rates = _apply(weights, table.rates).transpose(1, 0, 2)
+            rates = transformed(weights, table.rates).transpose(1, 0, 2)
             kernels[:, :, i, place] = rates[..., known]
-            rows.append(_apply(weights, table.rows))
+            rows.append(transformed(weights, table.rows))
         kernels, rows_array = kernels.mT, np.stack(rows, axis=1)
         # 1 − Σf = s × survival. Written so, no probability leaks however many clicks there are.
         matrix, own = -kernels[0], np.arange(size)

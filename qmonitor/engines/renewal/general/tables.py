@@ -170,7 +170,7 @@ class General(Kernels):
         count = len(self.job.times)
         return mixtures.at_waits(self._shown(orbit), size, count, moments, waits, first, self.noise)
 
-    def _equation(self, progress: Progress) -> Equation | None:
+    def equation(self, progress: Progress) -> Equation | None:
         """None if the sources are too many for it."""
         problem, self.spaces.exact = self.problem, True
         most = MOST_SOURCES if problem.dimension == 1 else _MOST_IN_THE_PLANE
@@ -200,7 +200,7 @@ class General(Kernels):
         if lattice and self.rate * job.t_max < most:
             with contextlib.suppress(ParallelModesError):
                 return running_sum(job, progress)
-        if (equation := self._equation(progress)) is None:
+        if (equation := self.equation(progress)) is None:
             return running_sum(job, progress)
         rows = equation.rows()
         job.show_on(rows, self.extent)
@@ -241,7 +241,7 @@ def view_of(job: Job, view: View) -> Array:
     job.require_shown(view == "states")
     job = job.unasked()
     method = General(job)
-    if (equation := method._equation(quiet)) is not None:
+    if (equation := method.equation(quiet)) is not None:
         return method.convolved(equation, view)
     job.thorough, job.store_states = view != "density", view == "states"
     return getattr(running_sum(job, quiet), view)
