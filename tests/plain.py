@@ -9,9 +9,10 @@ import qmonitor as qm
 class Plain:
     """A model in one dimension, on a periodic grid. Its start is a packet or a mixture of them."""
 
-    def __init__(self, model, reach=14, points=96):
+    def __init__(self, model, points=96):
         self.model, self.scheduled = model, isinstance(model.detectors, qm.Scheduled)
         self.detectors = own = model.detectors.detectors if self.scheduled else model.detectors
+        reach = 9 if isinstance(own, qm.Detectors) else 14
         self.x = np.linspace(-reach, reach, points, endpoint=False)
         k, waves = np.fft.fftfreq(points, reach / points / np.pi), np.fft.fft(np.eye(points))
         self.kinetic = np.linalg.solve(waves, k[:, None] ** 2 / 2 * waves)

@@ -22,7 +22,7 @@ from ..solve.progress import PATIENCE, progress_bar
 from ..solve.request import Request
 from ..space.grid import Grid
 
-_RARE = 1e-4  # of the accuracy: the chance of all the numbers that are too high to be listed
+_RARE = 1e-3  # of the accuracy: the chance of all the numbers that are too high to be listed
 
 
 def counting(

@@ -63,12 +63,11 @@ class Channels:
         """The detectors' rates, summed by the place where their clicks leave the state."""
         return rates
 
-    def recorded(self, rho: Array, phases: Array, efficiency: Array | float) -> tuple[Array, float]:
-        """ΣηCρC†, in the frame of `lindblad`; and the rate of those clicks."""
-        gain, rate = self._recorded(rotated(rho, phases), efficiency)
-        return rotated(gain, phases.conj()), rate
-
-    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
+    def counted(
+        self, stack: Array, phases: Array, efficiency: Array | float, closed: bool
+    ) -> tuple[Array, float]:
+        """dρₙ/dt = Lρₙ − Jρₙ + Jρₙ₋₁ in the frame of `lindblad`, where Jρ = ΣηCρC† holds the
+        recorded clicks; and their rate. If the stack is `closed`, none leaves its top."""
         raise NotImplementedError
 
     def total_rate(self, psi: Array) -> Array:
@@ -102,8 +101,11 @@ class Channels:
         return rotated(change, phases.conj())
 
     def _at_rest(self, rho: Array) -> Array:
+        return self._with_gain(rho, self.gain(rho))
+
+    def _with_gain(self, rho: Array, gain: Array) -> Array:
         columns = self.coupling(rho.T.reshape(-1, *self.space.shape))
-        half = columns.reshape(rho.shape).T + self.gain(rho) / 2
+        half = columns.reshape(rho.shape).T + gain / 2
         return half + half.conj().T
 
 
@@ -111,6 +113,17 @@ def rotated(rho: Array, phases: Array) -> Array:
     turned = phases.reshape(-1, 1) * rho
     turned *= phases.ravel().conj()
     return turned
+
+
+def passed_up(clicks: Array, efficiency: Array | float, closed: bool) -> Array:
+    """What arrives in each ρₙ, from the clicks of each: its own missed ones, and those recorded
+    below it."""
+    recorded = efficiency * clicks
+    if closed:
+        recorded[-1] = 0
+    arriving = clicks - recorded
+    arriving[1:] += recorded[:-1]
+    return arriving
 
 
 def pick(weights: Array, uniform: float) -> tuple[int, float]:

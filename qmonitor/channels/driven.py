@@ -41,15 +41,25 @@ class Instant:
 
     def lindblad(self, rho: Array, phases: Array) -> Array:
         change = self.strength * self.channels.lindblad(rho, phases) if self.strength else 0 * rho
+        self._drive(change, rho, phases)
+        return change
+
+    def counted(
+        self, stack: Array, phases: Array, efficiency: Array | float, closed: bool
+    ) -> tuple[Array, float]:
+        changes, rate = (
+            self.channels.counted(stack, phases, efficiency, closed)
+            if self.strength
+            else (stack, 0)
+        )
+        changes = self.strength * changes
+        for change, rho in zip(changes, stack):
+            self._drive(change, rho, phases)
+        return changes, self.strength * rate
+
+    def _drive(self, change: Array, rho: Array, phases: Array) -> None:
         if self.driving is not None:
             half = rotated(self.driving.times_matrix(self.f, rotated(rho, phases)), phases.conj())
             half *= -1j
             change += half
             change += half.conj().T
-        return change
-
-    def recorded(self, rho: Array, phases: Array, efficiency: Array | float) -> tuple[Array, float]:
-        if not self.strength:
-            return 0 * rho, 0.0
-        gain, rate = self.channels.recorded(rho, phases, efficiency)
-        return self.strength * gain, self.strength * rate

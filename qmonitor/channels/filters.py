@@ -11,7 +11,7 @@ from scipy import sparse
 from .._types import Array
 from ..space.grid import along_each, sandwich, squared
 from ..space.product import Space
-from .collapse import Channels, dyads, sum_of_dyads
+from .collapse import Channels, dyads, rotated, sum_of_dyads
 from .sites import Sites
 
 
@@ -63,10 +63,21 @@ class Filtering(Channels):
         own = np.ravel(-self._total / 2 - 1j * (0 if residual is None else residual))
         return self._gains + own[:, None] + own.conj()
 
-    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
+    def counted(
+        self, stack: Array, phases: Array, efficiency: Array | float, closed: bool
+    ) -> tuple[Array, float]:
         """All filters have one efficiency."""
-        gain = efficiency * self._gains * sandwich(self.space.leave, rho, self.space.shape)
-        return sandwich(self.space.enter, gain, self.space.points), gain.trace().real
+        changes, rate, space = np.empty_like(stack), 0.0, self.space
+        recorded, below = efficiency * self._gains, np.zeros(1)
+        silent = self._factors - recorded
+        for n, rho in enumerate(stack):
+            on_grid = sandwich(space.leave, rotated(rho, phases), space.shape)
+            change = on_grid * (self._factors if closed and n + 1 == len(stack) else silent)
+            change += below
+            below = recorded * on_grid
+            rate += below.trace().real
+            changes[n] = rotated(sandwich(space.enter, change, space.points), phases.conj())
+        return changes, rate
 
     def _at_rest(self, rho: Array) -> Array:
         on_grid = sandwich(self.space.leave, rho, self.space.shape)

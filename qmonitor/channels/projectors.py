@@ -14,7 +14,7 @@ from scipy import sparse
 from .._types import Array
 from ..space.grid import along, along_each, sandwich, squared
 from ..space.product import Space
-from .collapse import Channels, dyads, pick, sum_of_dyads
+from .collapse import Channels, dyads, passed_up, pick, rotated, sum_of_dyads
 from .diagonals import Diagonals
 from .sites import Sites
 
@@ -212,9 +212,27 @@ class Projectors(Channels):
         """Σ γ ⟨α|ρ|α⟩ |α⟩⟨α|."""
         return self._emitted(self.mixed_rates(rho))
 
-    def _recorded(self, rho: Array, efficiency: Array | float) -> tuple[Array, float]:
-        rates = efficiency * self.mixed_rates(rho)
-        return self._emitted(rates), rates.sum()
+    def counted(
+        self, stack: Array, phases: Array, efficiency: Array | float, closed: bool
+    ) -> tuple[Array, float]:
+        leaving = self.arrivals._columns if self.sites.active.size else None
+        if leaving is None or self._columns is None or self.space.residual is not None:
+            stack = rotated(stack, phases)
+            rates = np.array([*map(self.mixed_rates, stack)])
+            gains = map(self._emitted, passed_up(rates, efficiency, closed))
+            changes = rotated(np.array([*map(self._with_gain, stack, gains)]), phases.conj())
+            return changes, (efficiency * rates).sum()
+        packets, left = (phases.conj().reshape(-1, 1) * own for own in (self._columns, leaving))
+        seen = stack @ packets
+        rates = np.vecdot(packets.T, seen.mT).real.reshape(-1, *self.rates.shape) * self.rates
+        arriving = np.array([*map(self.arriving, passed_up(rates, efficiency, closed))])
+        gains = left * (arriving.reshape(len(stack), 1, -1) / 2)
+        seen *= self.rates.ravel() / -2
+        if leaving is self._columns:
+            half = (gains + seen) @ packets.conj().T
+        else:
+            half = gains @ left.conj().T + seen @ packets.conj().T
+        return half + half.conj().mT, (efficiency * rates).sum()
 
     def _emitted(self, rates: Array) -> Array:
         """The states that clicks at these rates leave."""

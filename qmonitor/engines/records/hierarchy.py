@@ -13,7 +13,7 @@ from ..growth import Growth, Watch
 from ..job import Job, Progress
 from .stepping import COPIES, steps
 
-_RARE = 1e-3  # of the accuracy: the chance of a number beyond those that are followed
+_RARE = 1e-2  # of the accuracy: the chance of a number beyond those that are followed
 _MORE = 3  # numbers that are added or dropped at once, since each change restarts the stepper
 
 
@@ -66,17 +66,13 @@ class Hierarchy(Growth):
         self.stack = self.stack / _traces(self.stack).sum()
 
         def change(equations: Any, phases: Array, flat: Array) -> Array:
-            stack, answer = flat.reshape(shape), np.zeros_like(flat).reshape(shape)
-            for n, own in enumerate(stack):
-                answer[n] += equations.lindblad(own, phases)
-                if n + 1 < len(stack):
-                    answer[n + 1] = equations.recorded(own, phases, efficiency)[0]
-                    answer[n] -= answer[n + 1]
-            return answer.ravel()
+            return equations.counted(flat.reshape(shape), phases, efficiency, closed=True)[
+                0
+            ].ravel()
 
         while len(times) > 1:
             for t, phases, flat in steps(operators, change, self.stack.ravel(), times, tick):
-                self._offered = np.array([rotated(own, phases) for own in flat.reshape(shape)])
+                self._offered = rotated(flat.reshape(shape), phases)
                 chances = _traces(self._offered)
                 if chances[-1] > self._rare:
                     self._extend()

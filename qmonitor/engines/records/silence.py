@@ -29,12 +29,10 @@ class Silence:
         efficiency, shape = self.recording.efficiency_of(operators.sites), rho.shape
 
         def change(equations: Any, phases: Array, flat: Array) -> Array:
-            rho, answer = flat[:-1].reshape(shape), np.empty_like(flat)
-            gain, rate = equations.recorded(rho, phases, efficiency)
-            answer[-1] = rate = rate / rho.trace().real
-            gain -= rate * rho
-            np.subtract(equations.lindblad(rho, phases), gain, out=answer[:-1].reshape(shape))
-            return answer
+            rho = flat[:-1].reshape(shape)
+            changes, rate = equations.counted(rho[None], phases, efficiency, closed=False)
+            rate /= rho.trace().real
+            return np.append(changes[0] + rate * rho, rate)
 
         before = self.hazards.setdefault(times[0], 0.0)
         for t, phases, flat in steps(operators, change, np.append(rho, 0j), times, tick):
