@@ -267,3 +267,26 @@ def test_the_first_recorded_click(name):
     first = qm.first_click(model, times)
     assert_close(first.survival, qm.counting(model, times).probability[:, 0])
     assert_close(first.survival[-1], 1 - integrate.simpson(first.pdf, x=times))
+
+
+def test_pictures_tell_true_clicks_from_missed_and_dark_ones(pyplot):
+    sample = mcsolve(MODELS["dark filters"], np.linspace(0, 6, 13), 1)
+    lossy = mcsolve(REAL, sample.times, 20)
+    i = np.bincount(lossy.clicks.trajectory).argmax()
+    for own, number in [(sample, 0), (lossy, i)]:
+        true = own.trajectory(number)
+        found = qm.reconstruct(own.model, own.clicks, own.times, number)
+        above, below, purity = qm.plot.reconstruction(found, true)
+        drawn = {"missed": 0, "dark": 0} | {n.get_label(): len(n.get_xdata()) for n in above.lines}
+        assert drawn["click"] + drawn["missed"] == len(true.true_clicks)
+        assert drawn["click"] + drawn["dark"] == len(below.lines[0].get_xdata()) == len(true.clicks)
+        assert above.collections[0].get_clim() == below.collections[0].get_clim()
+        np.testing.assert_array_equal(purity.lines[0].get_ydata(), found.purity)
+    wigner = qm.plot.wigner(found, 2).images[0]
+    cell = np.prod(np.diff(np.reshape(wigner.get_extent(), (2, 2)))) / wigner.get_array().size
+    assert 2 * np.pi * cell * (wigner.get_array() ** 2).sum() == pytest.approx(
+        found.purity[4], abs=1e-3
+    )
+    exact = qm.counting(REAL, [6])
+    bars = qm.plot.counting(exact, lossy.clicks.counting([6])).patches
+    assert max(bar.get_height() for bar in bars) == exact.probability.max()

@@ -38,6 +38,13 @@ class Coordinate(NamedTuple):
             return float(np.log(value / self.guess))
         return (value - self.guess) / self.unit
 
+    def around(self, value: float, distance: float) -> Array:
+        """Some values within a distance of one. If that is infinite, within a fair step."""
+        if self.unit is None:
+            return value * np.exp(min(distance / value, 1) * np.linspace(-1, 1, 9))
+        distance = distance if np.isfinite(distance) else self.unit
+        return np.linspace(max(value - distance, self.low), min(value + distance, self.high), 9)
+
     def slope(self, u: float) -> float:
         return self.value(u) if self.unit is None else self.unit
 
@@ -111,6 +118,7 @@ def family_of(model: Model | Callable[..., Model], free: Any, clicks: Clicks) ->
     }
     if isinstance(model, Model):
         own = {name: parameter(model, check.choice("free", name, _NAMES)) for name in names}
+        with_parameters(model, guesses)  # the parts check their own
         each = {name: _own(model, name, guess, clicks) for name, guess in (own | guesses).items()}
         return _Variants(model, each)
     if not guesses:

@@ -6,6 +6,7 @@ from .curves import comparison, mean, purity
 from .densities import density, momentum_density, trajectory
 from .fits import profile, rescaling
 from .phase_space import husimi, wigner
+from .records import counting, reconstruction
 from .style import COLORS
 from .widgets import explorer
 
@@ -13,6 +14,7 @@ __all__ = [
     "COLORS",
     "animate",
     "comparison",
+    "counting",
     "density",
     "explorer",
     "histogram",
@@ -22,6 +24,7 @@ __all__ = [
     "profile",
     "purity",
     "readout",
+    "reconstruction",
     "rescaling",
     "tracks",
     "trajectory",

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from .. import _checks as check
-from ..results import Trajectory
+from ..results import Reconstruction, Trajectory
 from .densities import draw_plane, occupied
 from .style import BLUE, CLICK, GREY, colorbar, one_axes
 
@@ -60,15 +60,20 @@ def animate(trajectory: Trajectory, *, fps: float = 15, ax: Axes | None = None) 
     """The density of a trajectory as time goes on, with the clicks so far.
 
     Args:
-        trajectory: What `result.trajectory(i)` returns. Each of its times is a frame; beyond 300,
-            they are thinned out.
+        trajectory: What `result.trajectory(i)` or `reconstruct` returns. Each of its times is a
+            frame; beyond 300, they are thinned out.
         fps: Frames a second.
         ax: The Axes to draw in.
 
     Returns:
         An animation. Leave it as a cell's last line to play it, or call its `save("film.gif")`.
     """
-    check.instance("trajectory", trajectory, Trajectory, "what result.trajectory(i) returns")
+    check.instance(
+        "trajectory",
+        trajectory,
+        Trajectory | Reconstruction,
+        "what result.trajectory(i) or reconstruct returns",
+    )
     interval, flat = 1000 / check.positive("fps", fps), trajectory.model.dimension == 1
     axes = one_axes(ax, (6, 3.2) if flat else (5.2, 4.2))
     show = (_line if flat else _plane)(axes, trajectory)

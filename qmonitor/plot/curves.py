@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from .. import _checks as check
 from .._limits import ACCURACY
 from .._types import Array
-from ..results import Comparison, EnsembleResult, Result, SampleResult, Trajectory
+from ..results import Comparison, EnsembleResult, Reconstruction, Result, SampleResult, Trajectory
 from ..results.comparison import quantities
 from .style import BLUE, COLORS, GREY, ORANGE, given_axes, label, legend_above, one_axes
 
@@ -58,11 +58,13 @@ def mean(result: Any, names: str | Sequence[str] = "x", *, ax: Axes | None = Non
     """Entries of `mean` against time. A sample's have a band of two standard errors.
 
     Args:
-        result: A result of `mesolve` or `mcsolve`, or a trajectory.
+        result: A result of `mesolve` or `mcsolve`, a trajectory or a reconstruction.
         names: A name in its `mean`, or several.
         ax: The Axes to draw in.
     """
-    check.instance("result", result, Result | Trajectory, "a solver's result or a trajectory")
+    check.instance(
+        "result", result, Result | Trajectory | Reconstruction, "a solver's result or a trajectory"
+    )
     chosen = list(names) if isinstance(names, list | tuple) and names else [names]
     chosen = [check.choice("names", name, result.mean) for name in chosen]
     ax, times = one_axes(ax), result.times
@@ -82,14 +84,16 @@ def mean(result: Any, names: str | Sequence[str] = "x", *, ax: Axes | None = Non
     return ax
 
 
-def purity(result: EnsembleResult, *, ax: Axes | None = None) -> Axes:
+def purity(result: EnsembleResult | Reconstruction, *, ax: Axes | None = None) -> Axes:
     r"""$\mathrm{Tr}\,\rho^2$ against time.
 
     Args:
-        result: A result of `mesolve`.
+        result: A result of `mesolve`, or a reconstruction.
         ax: The Axes to draw in.
     """
-    check.instance("result", result, EnsembleResult, "a result of mesolve")
+    check.instance(
+        "result", result, EnsembleResult | Reconstruction, "a result of mesolve or reconstruct"
+    )
     ax = one_axes(ax)
     _curve(ax, result.times, result.purity, result._name())
     ax.set(xlabel="time", ylabel=r"purity, $\mathrm{Tr}\,\rho^2$", ylim=(0, 1.05))

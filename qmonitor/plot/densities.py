@@ -8,8 +8,8 @@ from matplotlib.colors import PowerNorm
 
 from .. import _checks as check
 from .._types import Array
-from ..results import Result, Trajectory
-from .style import CLICK, DENSITY, colorbar, legend_above, one_axes
+from ..results import Clicks, Reconstruction, Result, Trajectory
+from .style import CLICK, DARK, DENSITY, MISSED, colorbar, legend_above, one_axes
 
 
 def occupied(line: Array, weight: Array, faint: float = 2e-3) -> tuple[float, float]:
@@ -48,7 +48,7 @@ def density(result: Any, t: float | None = None, *, ax: Axes | None = None) -> A
     """The position density: against time in one dimension, or at one time.
 
     Args:
-        result: A result of `mesolve`, `mcsolve` or `first_click`, or a trajectory.
+        result: A result of `mesolve`, `mcsolve` or `first_click`, a trajectory or a reconstruction.
         t: Draw the reported time nearest to this. In two dimensions the default is the last.
         ax: The Axes to draw in.
     """
@@ -61,11 +61,13 @@ def momentum_density(result: Any, t: float | None = None, *, ax: Axes | None = N
     """The momentum density: against time in one dimension, or at one time.
 
     Args:
-        result: A result of `mesolve` or `mcsolve`, or a trajectory.
+        result: A result of `mesolve` or `mcsolve`, a trajectory or a reconstruction.
         t: Draw the reported time nearest to this. In two dimensions the default is the last.
         ax: The Axes to draw in.
     """
-    check.instance("result", result, Result | Trajectory, "a solver's result or a trajectory")
+    check.instance(
+        "result", result, Result | Trajectory | Reconstruction, "a solver's result or a trajectory"
+    )
     return _draw(result, result.momentum_density, result.grid.k, ["k", "k_x", "k_y"], t, ax)
 
 
@@ -94,22 +96,38 @@ def _draw(result: Any, values: Array, x: Any, symbols: list[str], t: Any, ax: An
 def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
     """One trajectory's density, with its clicks. In two dimensions the density is averaged in time.
 
+    Clicks that were missed are hollow, and dark ones are crosses.
+
     Args:
         trajectory: What `result.trajectory(i)` returns. Finer `times` there make it smoother.
         ax: The Axes to draw in.
     """
     check.instance("trajectory", trajectory, Trajectory, "what result.trajectory(i) returns")
-    ax, clicks = one_axes(ax), trajectory.clicks
-    if trajectory.model.dimension == 1:
-        if len(trajectory.times) < 2:
+    return draw_path(one_axes(ax), trajectory, trajectory.true_clicks)
+
+
+def draw_path(ax: Axes, path: Trajectory | Reconstruction, true: Clicks) -> Axes:
+    """Its density, under its record and the `true` clicks."""
+    if path.model.dimension == 1:
+        if len(path.times) < 2:
             raise ValueError("trajectory must have two times or more: pass times to trajectory(i)")
-        density(trajectory, ax=ax)
-        shown = (clicks.t >= trajectory.times[0]) & (clicks.t <= trajectory.times[-1])
-        ax.plot(clicks.t[shown], clicks.x[shown], label="click", **CLICK)
+        density(path, ax=ax)
     else:
-        values, (x, y) = trajectory.density.mean(axis=0), trajectory.grid.x
+        values, (x, y) = path.density.mean(axis=0), path.grid.x
         colorbar(draw_plane(ax, (x, y), values, values.max()), "mean probability density")
-        ax.plot(clicks.x[:, 0], clicks.x[:, 1], label="click", **CLICK)
         ax.set(xlim=occupied(x, values.max(axis=1)), ylim=occupied(y, values.max(axis=0)))
+    record = path.clicks
+    happened = np.isin(record.t, true.t)
+    for clicks, own, text, style in [
+        (record, happened, "click", CLICK),
+        (true, ~np.isin(true.t, record.t), "missed", MISSED),
+        (record, ~happened, "dark", DARK),
+    ]:
+        t, x = clicks.t[own], clicks.x[own]
+        points = np.c_[t, x][(t >= path.times[0]) & (t <= path.times[-1])] if x.ndim == 1 else x
+        if len(points) or style is CLICK:
+            ax.plot(*points.T, label=text, **style)
+        if style is DARK and len(points) and x.ndim == 1:  # they may lie far from the particle
+            ax.set_ylim(min(ax.get_ylim()[0], x.min() - 0.5), max(ax.get_ylim()[1], x.max() + 0.5))
     legend_above(ax, right=True)
     return ax

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .. import _checks as check
 from ..analysis import Fit, Rescaling
-from .style import BLUE, GREY, ORANGE, legend_above, one_axes
+from .style import BLUE, GREY, ORANGE, legend_above, one_axes, plain
 
 _SYMBOLS = {
     "gamma": r"$\gamma$",
@@ -32,7 +32,7 @@ def profile(
     name = check.choice("name", name or next(iter(fit.values)), fit.values)
     best, error = fit.values[name], fit.errors[name]
     if values is None:
-        values = best * np.exp(min(3 * error / best, 1) * np.linspace(-1, 1, 9))
+        values = fit._family.coordinates[name].around(best, 3 * error)
     drops = fit.profile(name, values) - fit.log_likelihood
     ax, fine = one_axes(ax, (5, 3.8)), np.linspace(np.min(values), np.max(values), 100)
     ax.plot(values, drops, "o", color=BLUE, label="profile")
@@ -45,7 +45,7 @@ def profile(
     )
     for level, line, text in [(-0.5, "--", "68%"), (-1.92, ":", "95%")]:
         ax.axhline(level, color=GREY, linestyle=line, linewidth=1, label=text)
-    ax.set(xlabel=_SYMBOLS[name], ylabel="log-likelihood, from its maximum")
+    ax.set(xlabel=_SYMBOLS.get(name, plain(name)), ylabel="log-likelihood, from its maximum")
     legend_above(ax, 2)
     return ax
 

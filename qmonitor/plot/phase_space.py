@@ -12,7 +12,7 @@ from ..analysis import quasiprobability
 from ..builder import Grid, System
 from ..model import SIGMA, Model
 from ..model.stored import functions_in, is_live
-from ..results import Result, Trajectory
+from ..results import Reconstruction, Result, Trajectory
 from ..space.grid import Axis, axes_of, sandwich
 from .densities import nearest, occupied
 from .style import DENSITY, GREY, colorbar, legend_above, one_axes
@@ -42,8 +42,8 @@ def husimi(
     The packets $|\alpha\rangle$ have the detectors' width, so a projector clicks at $2\pi\gamma Q$.
 
     Args:
-        state: A `Model` or a `System`, for its initial state; a trajectory; a result that was run
-            with `store_states`; or a `Qobj`.
+        state: A `Model` or a `System`, for its initial state; a trajectory; a reconstruction; a
+            result that was run with `store_states`; or a `Qobj`.
         t: For a result or a trajectory: the reported time nearest to this. By default the last.
         grid: For a `Qobj`: the `Grid` that it lives on.
         axis: In two dimensions, 0 for (x, kx) or 1 for (y, ky). The other is traced out.
@@ -78,11 +78,14 @@ def wigner(
 
 
 def _state(source: Any, t: float | None, grid: Grid | None) -> tuple[Array, Grid, Model | None]:
-    """A ket (as a column) or a density matrix."""
-    if grid is not None and isinstance(source, Model | System | Result | Trajectory):
+    """A density matrix; or kets (n, points, 1), whose projectors add up to one."""
+    if grid is not None and isinstance(
+        source, Model | System | Result | Trajectory | Reconstruction
+    ):
         raise ValueError("grid must be left out: it serves only for a Qobj")
-    if isinstance(source, Trajectory):
-        return source._kets[nearest(source.times, t)].reshape(-1, 1), source.grid, source.model
+    if isinstance(source, Trajectory | Reconstruction):
+        kets = source._kets[nearest(source.times, t)]
+        return kets.reshape(-1, np.prod(source.grid.points), 1), source.grid, source.model
     if isinstance(source, Result):
         if source.states is None:
             raise ValueError("state must hold density matrices: solve with store_states=True")
@@ -113,8 +116,8 @@ def _view(source: Any, t: float | None, grid: Grid | None, number: int) -> _View
     require_memory(
         400.0 * axis.points**2, f"A picture of {axis.points:,} points", "Shorten the run."
     )
-    if state.shape[1] == 1:
-        kets = np.moveaxis(state.reshape(shape), number, 0).reshape(axis.points, -1)
+    if state.shape[-1] == 1:
+        kets = np.moveaxis(state.reshape(-1, *shape), number + 1, 0).reshape(axis.points, -1)
         rho = kets @ kets.conj().T
     else:
         rho = state if len(axes) == 1 else state.reshape(shape * 2).trace(0, 1 - number, 3 - number)

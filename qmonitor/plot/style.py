@@ -28,6 +28,8 @@ CLICK: dict[str, Any] = {
     "markeredgecolor": "white",
     "markeredgewidth": 0.7,
 }
+MISSED = CLICK | {"markerfacecolor": "white", "markeredgecolor": RED, "markeredgewidth": 1.1}
+DARK = CLICK | {"marker": "X", "color": "black", "markersize": 7}
 
 SYMBOLS = {"x": "x", "y": "y", "k": "k", "kx": "k_x", "ky": "k_y", "energy": "H", "lz": "L_z"}
 

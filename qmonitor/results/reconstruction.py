@@ -76,6 +76,9 @@ class Reconstruction(Frozen):
         """A pandas table with the index `t`, and the columns `mean_x`, …, `rate`, `purity`."""
         return series_frame(self, ("mean", "std")).assign(purity=self.purity)
 
+    def _name(self) -> str:
+        return "given the record"
+
     def _table(self) -> Table:
         rows = [
             ["times", span(self.times)],
