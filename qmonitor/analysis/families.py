@@ -19,6 +19,7 @@ from ..results.clicks import extent_of
 # How far these may move from their guess, as a factor. Beyond, spaces grow out of hand.
 _FACTORS = {"gamma": 1e4, "omega": 5, "sigma": 5, "k_cut": 100}
 _NAMES = [*_FACTORS, "efficiency", "dark_rate"]
+_RIPPLES = tuple(0.08 * n for n in range(-4, 5) if n)  # long waits make the likelihood ripple in ω
 
 
 class Coordinate(NamedTuple):
@@ -28,6 +29,7 @@ class Coordinate(NamedTuple):
     unit: float | None
     low: float = -np.inf
     high: float = np.inf
+    scan: tuple[float, ...] = ()  # to try before the search
 
     def value(self, u: float) -> float:
         moved = self.guess * np.exp(u) if self.unit is None else self.guess + self.unit * u
@@ -138,9 +140,11 @@ def _own(model: Model, name: str, guess: float, clicks: Clicks) -> Coordinate:
         with_parameters(model, {name: 1.0})  # endless detectors refuse
         ntraj, t_max = extent_of(clicks, "a fit")
         usual = (len(clicks) + 1) / (ntraj * t_max or 1) / (len(np.unique(clicks.x)) + 1)
-        return Coordinate(guess, max(guess, usual / 10), 0)
+        # Near 0 the likelihood is a logarithm, which Newton's method is slow to climb.
+        return Coordinate(guess, max(guess, usual / 10), 0, scan=(0.1, 1) * (guess < usual / 100))
     check.positive(f"the first guess of {name}", guess)
-    return Coordinate(guess, None, guess / _FACTORS[name], guess * _FACTORS[name])
+    scan = _RIPPLES * (name == "omega")
+    return Coordinate(guess, None, guess / _FACTORS[name], guess * _FACTORS[name], scan)
 
 
 def _require_arguments(build: Callable[..., Model], guesses: dict[str, float]) -> None:

@@ -70,16 +70,15 @@ class _Search:
             return None
         return terms if np.isfinite(terms.total) else None
 
-    def top(self, scan: bool = False) -> Top:
+    def top(self) -> Top:
         point = np.zeros(len(self.logarithmic))
         found = self.terms(point)
         if not np.isfinite(found.total):
             raise ValueError(found.doubt)
-        # Long waits make the likelihood ripple in ω, so that is scanned first.
-        along = self.logarithmic & np.array([n == "omega" for n in self.family.coordinates], bool)
-        for step in np.r_[-4:0, 1:5] * 0.08 if scan and along.any() else ():
-            if (there := self.trial(step * along)) is not None and there.total > found.total:
-                point, found = step * along, there
+        for axis, coordinate in zip(np.eye(len(point)), self.family.coordinates.values()):
+            for other in [point + step * axis for step in coordinate.scan]:
+                if (there := self.trial(other)) is not None and there.total > found.total:
+                    point, found = other, there
         return self.newton.climb(point, found, _MOST_STEPS)
 
 
@@ -174,7 +173,7 @@ def fit(
     family = family_of(model, free, clicks)
     with progress_bar("fit", check.flag("progress", progress), delay=PATIENCE) as report:
         search = _Search(family, clicks, {}, report)
-        top = search.top(scan=True)
+        top = search.top()
     names, values = np.array(list(family.coordinates)), family.values(top.point)
     slopes = np.array([c.slope(u) for c, u in zip(family.coordinates.values(), top.point)])
     vague = search.logarithmic & (np.diag(top.covariance) > 1)  # not known within a factor of e

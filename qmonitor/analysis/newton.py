@@ -21,6 +21,7 @@ _FIRST_REACH = 0.4  # of a step of the search
 _CLOSE = 0.03  # standard errors: from here, one more step is as good as the top
 _FLAT = 1e-5  # of the information on each parameter alone: less, along a direction, is none
 _ROUNDING = 1e-6  # of the aim: terms that change by less, in squares, do not change
+_AHEAD = 1.25  # times the gain that was foretold. On a logarithm a step gains 1.39 times that
 _HALVINGS = 7
 
 
@@ -58,7 +59,7 @@ class Newton:
             if self.distance < _CLOSE and (last := self.height(point + step, None)) is not None:
                 return self._top(point + step, last, slopes, True)
             for _ in range(2 * _HALVINGS):
-                step = self._step(point, slopes, np.minimum(reach, self.widest))[0]
+                step, length = self._step(point, slopes, np.minimum(reach, self.widest))
                 there = self.height(point + step, None)
                 if there is not None and there.total > found.total:
                     break
@@ -67,10 +68,26 @@ class Newton:
                     return self._top(point, found, slopes, self.distance < 10 * _CLOSE)
             else:
                 break
+            if there.total - found.total > _AHEAD * length**2 / 2:
+                step, there = self._stretched(point, step, there, slopes)
             reach = max(reach, 3 * np.abs(step).max())
             point, found = point + step, there
             slopes = self._slopes(point, found)
         return self._top(point, found, slopes, self._step(point, slopes, np.inf)[1] < 3 * _CLOSE)
+
+    def _stretched(
+        self, point: Array, step: Array, there: Any, slopes: Slopes
+    ) -> tuple[Array, Any]:
+        """A step that did better than the parabola foretold is made longer while that pays."""
+        for _ in range(_HALVINGS):
+            longer = (3 * step).clip(slopes.low - point, slopes.high - point)
+            longer = longer.clip(-self.widest, self.widest)
+            if (
+                further := self.height(point + longer, None)
+            ) is None or further.total <= there.total:
+                break
+            step, there = longer, further
+        return step, there
 
     def _stiffness(self, slopes: Slopes) -> tuple[Array, Array]:
         """The Hessian's sizes and directions, in units of the differences, made positive."""

@@ -54,7 +54,8 @@ class Job:
         self.engine, self.problem, self.times, self.grid = engine, problem, times, grid
         self.t_max, self.on_grid, self.store_states = float(times[-1]), on_grid, store_states
         self.columns = problem.columns
-        self.thorough = store_states  # whether a solver takes at once what could wait
+        # Whether a solver takes at once what could wait. A moving reset has no end of values.
+        self.thorough = store_states or (is_live(problem.detectors.reset) and problem.moves)
 
     @cached_property
     def watched(self) -> Array:
