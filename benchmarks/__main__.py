@@ -15,6 +15,7 @@ PARTS = [
     "tables",
     "questions",
     "timed",
+    "records",
 ]
 ON_REQUEST = ["verdicts", "coverage"]  # these count errors over many seeds, and time nothing
 

@@ -8,6 +8,7 @@ import qmonitor as qm
 from qmonitor.analysis.families import parameter
 
 from .measure import show
+from .records import tilted
 
 TRAP = qm.Harmonic(1)
 CASES = {
@@ -25,15 +26,21 @@ CASES = {
 }
 
 
-def _rows() -> Iterator[list[str]]:
+def _cases() -> Iterator[tuple]:
+    """A name, the true model, what to fit, the true values, and the number of records."""
     for case, (model, free, records) in CASES.items():
+        yield case, model, model, {name: parameter(model, name) for name in free}, records
+    truth = {"tilt": 0.5, "efficiency": 0.6}
+    yield "three detectors, in a tilted trap", tilted(**truth), tilted, truth, 200
+
+
+def _rows() -> Iterator[list[str]]:
+    for case, model, family, free, records in _cases():
         scores, alarms = [], 0
         for seed in range(records):
             clicks = qm.mcsolve(model, [4], 100, seed=seed, engine="renewal", progress=False).clicks
-            fitted = qm.fit(model, clicks, free)
-            scores.append(
-                [(fitted.values[n] - parameter(model, n)) / fitted.errors[n] for n in free]
-            )
+            fitted = qm.fit(family, clicks, free, progress=False)
+            scores.append([(fitted.values[n] - free[n]) / fitted.errors[n] for n in free])
             alarms += qm.time_rescaling(model, clicks).pvalue < 0.05
         for name, z in zip(free, np.abs(scores).T):
             shares = [np.mean(z < 1), np.mean(z < 1.96), alarms / records]

@@ -33,7 +33,7 @@ def _likelihood(ntraj: int) -> dict:
 
 def _fit(name: str, ntraj: int, guess: qm.Model, free: list[str]) -> dict:
     clicks = _sample(name, ntraj)
-    took, fitted = _timed(lambda: qm.fit(guess, clicks, free), repeats=1)
+    took, fitted = _timed(lambda: qm.fit(guess, clicks, free, progress=False), repeats=1)
     found = ", ".join(f"{n} {fitted.values[n]:.3f} ± {fitted.errors[n]:.3f}" for n in free)
     return {"row": [name, f"{len(clicks):,}", seconds(took), found]}
 

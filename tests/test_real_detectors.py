@@ -1,6 +1,7 @@
 """Detectors that miss clicks, click in the dark, and push the particle."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -140,6 +141,18 @@ def test_files_checkpoints_and_workers(engine, tmp_path):
         )
     qm.save(COOLING, tmp_path / "cooling.h5")
     assert qm.load(tmp_path / "cooling.h5") == COOLING
+
+
+def test_a_stored_comparison_still_opens():
+    """The file is never rewritten."""
+    stored = qm.load(
+        Path(__file__).parent / "data" / "format-2" / "real.h5", functions={"reset": nudge}
+    )
+    assert stored.a.model.detectors == dataclasses.replace(REAL.detectors, reset=nudge)
+    assert_close(stored.a.readout.rate, 0.6 * stored.a.rate + 0.3)
+    assert stored.b.clicks != stored.b.true_clicks
+    replayed = [stored.b.trajectory(i).mean["x"] for i in range(stored.b.ntraj)]
+    assert_close(np.mean(replayed, axis=0), stored.b.mean["x"])
 
 
 def test_a_sum_of_samples_keeps_both_records():
