@@ -13,12 +13,14 @@ Built from the docstrings by `make docs`. Units are $\\hbar = m = 1$, and `SIGMA
 In two dimensions a position or a momentum is a pair, and a function of position takes `(x, y)`.
 """
 SECTIONS = {
-    "Model": "Model Lattice Detectors Filters Cutoff Gaussian Vortex Wavefunction Superposition "
-    "Mixture Eigenstate Thermal AfterFirstClick Harmonic Box Driven Scheduled OfMomentum Units",
+    "Model": "Model Lattice Detectors Filters Cutoff Friction Gaussian Vortex Wavefunction "
+    "Superposition Mixture Eigenstate Thermal AfterFirstClick Harmonic Box Driven Scheduled "
+    "OfMomentum Units",
     "Builder": "Grid System",
     "Solvers": "mesolve mcsolve compare",
     "Results": "Result EnsembleResult SampleResult Trajectory Clicks Readout Comparison",
     "Analysis": "first_click FirstClick escape Escape retardation Retardation",
+    "Records": "reconstruct Reconstruction counting Counting",
     "Fitting": "log_likelihood fit Fit time_rescaling Rescaling",
     "Files": "save load read_clicks",
     "Pictures": " ".join(f"plot.{name}" for name in qm.plot.__all__ if name.islower()),
