@@ -54,6 +54,7 @@ def clicks_of_counter():
     return record(counter(), 2, 100)
 
 
+@pytest.mark.slow
 def test_a_models_own_flaws():
     guesses = {"efficiency": 0.9, "dark_rate": 0, "gamma": 1}
     assert_holds(qm.fit(REAL, record(REAL, ntraj=400), guesses), [0.6, 0.1, 2])
@@ -93,6 +94,7 @@ def test_parameters_that_cannot_be_told_apart(model, free):
     assert fitted.log_likelihood == pytest.approx(best, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_others_keep_their_errors():
     clicks = record(tilted(0.3))
     with pytest.warns(UserWarning, match="does not fix a or b:"):

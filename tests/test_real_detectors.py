@@ -37,7 +37,7 @@ PLANE = qm.Model(
 both_engines = pytest.mark.parametrize("engine", ["qutip", "renewal"])
 
 
-@both_engines
+@pytest.mark.parametrize("engine", ["qutip", pytest.param("renewal", marks=pytest.mark.slow)])
 def test_cooling(engine):
     found = mesolve(COOLING, VALUES["cooling"]["times"], engine=engine)
     assert_values(found, COOLED)

@@ -96,7 +96,9 @@ def test_likelihood_and_state_equal_plain_matrices(name):
         assert_close(np.r_[found.mean["x"], found.std["x"], found.purity], plain.moments(rho))
 
 
-@pytest.mark.parametrize("name", ["unequal", "free", "bounded"])
+@pytest.mark.parametrize(
+    "name", ["unequal", pytest.param("free", marks=pytest.mark.slow), "bounded"]
+)
 def test_tables_equal_following_each_wait(name, monkeypatch):
     clicks = mcsolve(MODELS[name], [8], 3, engine="renewal").clicks
     tabled = qm.log_likelihood(MODELS[name], clicks), qm.time_rescaling(MODELS[name], clicks).waits
@@ -132,6 +134,7 @@ def test_perfect_detectors_give_the_trajectory_back(model):
             assert_close(getattr(found, kind)[name], values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [REAL, MODELS["lossy filters"]])
 def test_the_average_over_records_is_the_ensemble(model):
     times, count = [0.5, 1.5], 80
@@ -220,6 +223,7 @@ def test_the_reference_counts():
         assert_close(found.probability[:, :6], expected["probability"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_sampled_counts_follow_the_exact_ones(name):
     model, times, count = MODELS[name], [0, 0.4, 1], 600
@@ -251,6 +255,11 @@ def test_many_counts_are_poisson_where_they_should_be():
     n = np.arange(found.probability.shape[1])
     assert_close(found.probability, stats.poisson.pmf(n, [[5], [500]]))
     assert_close(found.variance, [5, 500])
+
+
+def test_too_many_counts_are_refused():
+    with pytest.raises(qm.TooLargeError, match="more than 20,000 clicks"):
+        qm.counting(qm.Model(qm.Detectors([(0, 0)], 1e7), qm.Gaussian(), TRAP), [10])
 
 
 def test_counting_a_record_by_hand():

@@ -191,6 +191,7 @@ def test_a_grid_between_walls_gives_the_same_answer():
     assert_same(mesolve(case.model, [1], grid=found.grid), found)
 
 
+@pytest.mark.slow
 def test_workers_get_more_of_a_potential_when_their_particles_fly_far():
     model = qm.Model(qm.Detectors([(0, 4)], 1), qm.Gaussian(0, 4), lambda x: np.exp(-(x**2)))
     alone = mcsolve(model, [12], 400, accuracy=0.03)

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from ...._limits import TooLargeError
 from ...._types import Array
 from ....builder.recording import Recording
 from . import laplace
@@ -15,6 +16,7 @@ from .equation import Equation
 
 _RARE = 1e-3  # of the accuracy: the chance of a number beyond those that are listed
 _DISCOUNTS = 24  # that are tried for the bound on the number
+_MOST = 20_000  # clicks: the work grows faster than their number
 _LEAST = 1e-290  # that a float holds well
 
 
@@ -40,13 +42,15 @@ def counts(equation: Equation) -> Array:
 
     # By Chernoff, the chance of passing n is below exp(ct) times that transform, at any c.
     c = np.geomspace(1, 10 + 3 * kernels.rate * kernels.duration, _DISCOUNTS) / kernels.duration
-    most = next(
-        n
-        for n, own in enumerate(ladder(c + 0j, passing=True))
-        if own[0].real < _LEAST
-        or (np.log(np.maximum(own.real, _LEAST)) + c * kernels.duration).min()
-        < np.log(_RARE * kernels.accuracy)
-    )
+    for most, own in enumerate(ladder(c + 0j, passing=True)):
+        bound = (np.log(np.maximum(own.real, _LEAST)) + c * kernels.duration).min()
+        if own[0].real < _LEAST or bound < np.log(_RARE * kernels.accuracy):
+            break
+        if most > _MOST:
+            raise TooLargeError(
+                f"A record until t = {times[-1]:g} may hold more than {_MOST:,} clicks, which is the "
+                "limit for counting. Shorten the run, or count a sample with Clicks.counting."
+            )
     n = np.arange(most + 1)
 
     def transform(s: Array) -> Array:
