@@ -10,12 +10,13 @@ from .._limits import ACCURACY, require_memory
 from .._threads import one_thread
 from .._types import Array
 from ..builder.recording import Recording
+from ..engines.growth import solved
 from ..engines.job import Job, Progress
 from ..engines.records.hierarchy import Hierarchy
 from ..engines.renewal.bloch.rows import Bloch
 from ..engines.renewal.core.counts import counts
 from ..engines.renewal.core.equation import Equation
-from ..engines.renewal.general.tables import General
+from ..engines.renewal.general.tables import General, outnumbered
 from ..model import Model
 from ..results import Counting
 from ..solve.progress import PATIENCE, progress_bar
@@ -66,13 +67,13 @@ def counting(
 
 def _true_counts(job: Job, progress: Progress) -> tuple[Array, Array]:
     """The probabilities (time, n), and the ensemble's rows."""
-    if job.problem.renews:
+    if job.problem.renews and not outnumbered(job.problem):
         if Bloch.serves(job.problem) and not job.on_grid:
             return counts(Equation(Bloch(job), progress)), np.zeros((0, job.columns.width))
         if (equation := General(job).equation(progress)) is not None:
             return counts(equation), equation.rows()
-    hierarchy = Hierarchy(job, progress)
-    return hierarchy.solve(), np.array(hierarchy.rows)
+    hierarchy, chances = solved(job, lambda spaces: Hierarchy(job, spaces, progress))
+    return chances, np.array(hierarchy.rows)
 
 
 def _with_poisson(chances: Array, means: Array) -> Array:

@@ -1,6 +1,5 @@
 """An ensemble, from a density matrix that is followed through spaces that grow."""
 
-import contextlib
 from functools import partial, reduce
 from typing import Any
 
@@ -8,10 +7,9 @@ import numpy as np
 
 from .._types import Array
 from ..builder.operators import SMALLER, Operators, transformed
-from ..builder.regions import NoSlopeError
-from ..builder.spaces import Place
+from ..builder.spaces import Place, Spaces
 from ..space.grid import Grid, along_each, axes_of, momentum_cell
-from .growth import Advance, Growth
+from .growth import Advance, Growth, solved
 from .job import Ensemble, Job, Progress, quiet
 from .later import Again, entropy_of, purity_of
 
@@ -21,9 +19,9 @@ _KEPT = 3e8  # bytes of density matrices that wait for the grid; with more, the 
 
 class Run(Growth):
     def __init__(
-        self, job: Job, advance: Advance, copies: float, progress: Progress, slope: bool
+        self, job: Job, spaces: Spaces, advance: Advance, copies: float, progress: Progress
     ) -> None:
-        super().__init__(job.spaces(shared=False, slope=slope), advance, copies, progress)
+        super().__init__(spaces, advance, copies, progress)
         self.job, self._bytes = job, 0.0
         self.rows: list[Array] = []
         self.rates: list[tuple[Any, Array]] = []
@@ -93,11 +91,8 @@ def grown_ensemble(
 ) -> tuple[Ensemble, Any]:
     """The ensemble, shown on the job's grid; and what the last call of `advance` returns."""
     known = job.grid is not None
-    for slope in (job.problem.omega != 0 and job.problem.drive is None, False):
-        with contextlib.suppress(NoSlopeError):
-            run = Run(job, advance, copies, progress, slope)
-            answer, rows = run.solve(), np.array(run.rows)
-            break
+    run, answer = solved(job, lambda spaces: Run(job, spaces, advance, copies, progress))
+    rows = np.array(run.rows)
     job.show_on(rows, run.spaces.extent)
     assert job.grid is not None
     sites, rates = run.rates[-1][0], np.zeros((len(job.times), len(run.rates[-1][1])))

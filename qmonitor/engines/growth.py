@@ -1,5 +1,6 @@
 """Following a density matrix through spaces that grow. The caller does the stepping."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +11,9 @@ from .._types import Array
 from ..builder.ladder import USELESS, WALL
 from ..builder.operators import SMALLER, Operators, transformed
 from ..builder.pressure import Pressure
-from ..builder.regions import MOST_LEVELS, RATIO
+from ..builder.regions import MOST_LEVELS, RATIO, NoSlopeError
 from ..builder.spaces import Place, Spaces
-from .job import Progress, quiet
+from .job import Job, Progress, quiet
 
 Watch = Callable[[float, Array], None]
 Advance = Callable[[Operators, Array, Array, Watch, Progress], Any]
@@ -174,6 +175,14 @@ class Growth:
         columns = operators.places.prod() + operators.size * self.problem.watched * operators.driven
         work = 24 * calls * operators.size**2 * min(columns, 2 * operators.size)
         return not optional or work < _PATIENCE
+
+
+def solved(job: Job, make: Callable[[Spaces], Any]) -> tuple[Any, Any]:
+    """A run, and what its `solve` returns. Plane waves are tried first, in case V is a slope."""
+    if job.problem.omega != 0 and job.problem.drive is None:
+        with contextlib.suppress(NoSlopeError):
+            return (run := make(job.spaces(shared=False, slope=True))), run.solve()
+    return (run := make(job.spaces(shared=False))), run.solve()
 
 
 def _with_checks(start: float, times: Array, interval: float) -> Array:

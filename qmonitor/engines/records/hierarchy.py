@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from ...builder.operators import Operators, transformed
 from ...builder.recording import Recording
-from ...builder.spaces import Place
+from ...builder.spaces import Place, Spaces
 from ...channels.collapse import rotated
 from ..growth import Growth, Watch
 from ..job import Job, Progress
@@ -23,8 +23,8 @@ class Hierarchy(Growth):
     The stack begins at n = `lowest`, and its top keeps all that reaches it.
     """
 
-    def __init__(self, job: Job, progress: Progress) -> None:
-        super().__init__(job.spaces(shared=False), self._advance, COPIES, progress)
+    def __init__(self, job: Job, spaces: Spaces, progress: Progress) -> None:
+        super().__init__(spaces, self._advance, COPIES, progress)
         self.job, self.recording, self.lowest = job, Recording(job.problem), 0
         self._rare = _RARE * job.problem.accuracy
         self.rows: list[Array] = []

@@ -48,8 +48,8 @@ def counts(equation: Equation) -> Array:
             break
         if most > _MOST:
             raise TooLargeError(
-                f"A record until t = {times[-1]:g} may hold more than {_MOST:,} clicks, which is the "
-                "limit for counting. Shorten the run, or count a sample with Clicks.counting."
+                f"A record until t = {times[-1]:g} may hold more than {_MOST:,} clicks, which is "
+                "the limit for counting. Shorten the run, or count a sample with Clicks.counting."
             )
     n = np.arange(most + 1)
 

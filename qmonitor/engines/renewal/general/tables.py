@@ -11,6 +11,7 @@ from ...._limits import TooLargeError
 from ...._types import Array
 from ....builder.no_click import NoClick, Path, evolution_in, stepping_error
 from ....builder.orbit import Orbit, common_place
+from ....builder.problem import Problem
 from ....builder.spaces import Place
 from ....model.states import Pure, packets_at
 from ....space.grid import box_of, squared
@@ -193,11 +194,8 @@ class General(Kernels):
             ) from None
 
     def ensemble(self, progress: Progress) -> Ensemble:
-        job, problem = self.job, self.problem
-        lattice = problem.detectors._spacings is not None and problem.dimension == 1
-        flying = problem.omega == 0 and bool(problem.questions)
-        most = _GENTLE if problem.omega is None else _IN_FLIGHT * flying
-        if lattice and self.rate * job.t_max < most:
+        job = self.job
+        if outnumbered(job.problem):
             with contextlib.suppress(ParallelModesError):
                 return running_sum(job, progress)
         if (equation := self.equation(progress)) is None:
@@ -234,6 +232,14 @@ class General(Kernels):
                     yield nodes, weights
 
         return mixtures.add_up(self.job, parts(), view)
+
+
+def outnumbered(problem: Problem) -> bool:
+    """Whether a run has more tables to make than steps to take."""
+    lattice = problem.detectors._spacings is not None and problem.dimension == 1
+    flying = problem.omega == 0 and bool(problem.questions)
+    most = _GENTLE if problem.omega is None else _IN_FLIGHT * flying
+    return lattice and problem.rate * problem.t_max < most
 
 
 def view_of(job: Job, view: View) -> Array:
