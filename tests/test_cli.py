@@ -166,6 +166,16 @@ def test_fit(tmp_path, capsys, pyplot):
     assert "no detector for click" in capsys.readouterr().err
 
 
+def test_real_detectors(tmp_path, capsys):
+    model = ["--site", 0, 0, "--k", 0, "--omega", 1, "--gamma", 4, "--friction", 0.5]
+    assert status([*QUICK, *model, "--efficiency", 0.5, "--save", tmp_path / "a.h5"]) == 0
+    assert status(["fit", tmp_path / "a.h5", *model, "--free", "efficiency"]) == 0
+    found = len(qm.load(tmp_path / "a.h5").b.clicks) / (4 * 200)  # its clicks are a Poisson process
+    printed = capsys.readouterr().out.rpartition("  efficiency")[2].split()[0]
+    assert float(printed) == pytest.approx(found, abs=1e-3)
+    assert status([*QUICK, "--dark-rate", 1]) == 2
+
+
 def test_a_box_with_no_detectors_at_a_loose_accuracy(tmp_path):
     flags = ["--box", "-4", "4", "--unwatched", "--accuracy", "1e-2", "--engine", "auto"]
     assert status([*QUICK, *flags, "--save", tmp_path / "a.h5"]) == 0

@@ -46,6 +46,7 @@ MODELS = {
     "bounded": qm.Model(
         qm.Lattice(2, 1, x_range=(-2, 2), k_range=(-2, 2), efficiency=0.8, dark_rate=0.1), TWO, TRAP
     ),
+    "falling": qm.Model(qm.Lattice(3, 2, efficiency=0.7), qm.Gaussian(0, 1), lambda x: x),
     "dense": qm.Model(qm.Lattice(0.8, 0.15, efficiency=0.7), TWO, qm.Harmonic(0.8)),
     "filters": qm.Model(qm.Filters(1.5, 3), TWO, TRAP),
     "lossy filters": qm.Model(qm.Filters(2, 5, efficiency=0.6), qm.Gaussian(0, 1)),

@@ -10,7 +10,7 @@ from .._limits import ACCURACY, require_memory
 from .._threads import one_thread
 from .._types import Array
 from ..builder.recording import Recording
-from ..engines.growth import solved
+from ..engines.growth import sloping
 from ..engines.job import Job, Progress
 from ..engines.records.hierarchy import Hierarchy
 from ..engines.renewal.bloch.rows import Bloch
@@ -72,8 +72,7 @@ def _true_counts(job: Job, progress: Progress) -> tuple[Array, Array]:
             return counts(Equation(Bloch(job), progress)), np.zeros((0, job.columns.width))
         if (equation := General(job).equation(progress)) is not None:
             return counts(equation), equation.rows()
-    hierarchy, chances = solved(job, lambda spaces: Hierarchy(job, spaces, progress))
-    return chances, np.array(hierarchy.rows)
+    return sloping(job.problem, lambda slope: Hierarchy(job, slope, progress).solve())
 
 
 def _with_poisson(chances: Array, means: Array) -> Array:

@@ -9,6 +9,7 @@ from .. import _checks as check
 from .._limits import ACCURACY, require_memory
 from .._threads import one_thread
 from .._types import Array
+from ..engines.growth import sloping
 from ..engines.job import Job, Progress
 from ..engines.records.belief import IMPOSSIBLE, Belief
 from ..engines.records.mixture import Part
@@ -65,7 +66,9 @@ def reconstruct(
     sites, site = matched(request.problem, clicks, part)
 
     def run(job: Job, condemned: object) -> tuple[Reconstruction, Array]:
-        belief = Belief(job)
+        return sloping(job.problem, lambda slope: follow(job, Belief(job, slope)))
+
+    def follow(job: Job, belief: Belief) -> tuple[Reconstruction, Array]:
         with one_thread, progress_bar("reconstruct", shown, delay=PATIENCE) as report:
             states = list(_states(belief, job, clicks, part, sites[site], report))
             rows = np.array([belief.row(parts, t) for parts, t in zip(states, job.watched)])

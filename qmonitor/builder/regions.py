@@ -36,6 +36,7 @@ _LOOK_AHEAD = np.array([2.5, 10])
 _SLOPE_WAVES = 7.0  # over the length: the wave numbers that a detector or a smooth V may add
 _UNHEARD = 1e-4  # of the accuracy: the chance of a click at a detector that is left out
 _SLACK = 0.02  # of the accuracy: the error of an element's ∫V dx, over the packet's momentum
+_AROUND = 12  # widths of the start
 
 
 class Well(NamedTuple):
@@ -56,6 +57,13 @@ def slope_on(problem: Problem, x: Array) -> Array:
         if smooth and steps[0] and np.all(np.abs(steps - steps[0]) < np.abs(steps[0]) / 2):
             return values
     raise NoSlopeError
+
+
+def is_slope(problem: Problem) -> bool:
+    """Whether the potential is one around the start."""
+    with contextlib.suppress(NoSlopeError):
+        return slope_on(problem, np.linspace(*problem.start.box(_AROUND)[0, 0])) is not None
+    return False
 
 
 class NoSlopeError(Exception):

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._types import Array
 from ..builder.operators import SMALLER, Operators, transformed
-from ..builder.spaces import Place, Spaces
+from ..builder.spaces import Place
 from ..space.grid import Grid, along_each, axes_of, momentum_cell
-from .growth import Advance, Growth, solved
+from .growth import Advance, Growth, sloping
 from .job import Ensemble, Job, Progress, quiet
 from .later import Again, entropy_of, purity_of
 
@@ -19,9 +19,9 @@ _KEPT = 3e8  # bytes of density matrices that wait for the grid; with more, the 
 
 class Run(Growth):
     def __init__(
-        self, job: Job, spaces: Spaces, advance: Advance, copies: float, progress: Progress
+        self, job: Job, slope: bool, advance: Advance, copies: float, progress: Progress
     ) -> None:
-        super().__init__(spaces, advance, copies, progress)
+        super().__init__(job.spaces(shared=False, slope=slope), advance, copies, progress)
         self.job, self._bytes = job, 0.0
         self.rows: list[Array] = []
         self.rates: list[tuple[Any, Array]] = []
@@ -40,10 +40,10 @@ class Run(Growth):
             + " Without store_states, or with fewer times, it needs less too." * job.store_states,
         )
 
-    def solve(self) -> Any:
-        """What the last call of `advance` returns."""
+    def solve(self) -> tuple["Run", Any]:
+        """Itself, and what the last call of `advance` returns."""
         place, rho = self.spaces.hold_start(self.require)
-        return self.follow(place, rho, 0.0, self.job.watched)
+        return self, self.follow(place, rho, 0.0, self.job.watched)
 
     def seen(self, t: float, rho: Array, row: Array, rates: Array) -> None:
         job, operators = self.job, self.spaces.operators(self.place)
@@ -91,7 +91,9 @@ def grown_ensemble(
 ) -> tuple[Ensemble, Any]:
     """The ensemble, shown on the job's grid; and what the last call of `advance` returns."""
     known = job.grid is not None
-    run, answer = solved(job, lambda spaces: Run(job, spaces, advance, copies, progress))
+    run, answer = sloping(
+        job.problem, lambda slope: Run(job, slope, advance, copies, progress).solve()
+    )
     rows = np.array(run.rows)
     job.show_on(rows, run.spaces.extent)
     assert job.grid is not None

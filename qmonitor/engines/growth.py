@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from .._types import Array
 from ..builder.ladder import USELESS, WALL
 from ..builder.operators import SMALLER, Operators, transformed
 from ..builder.pressure import Pressure
+from ..builder.problem import Problem
 from ..builder.regions import MOST_LEVELS, RATIO, NoSlopeError
 from ..builder.spaces import Place, Spaces
-from .job import Job, Progress, quiet
+from .job import Progress, quiet
 
+T = TypeVar("T")
 Watch = Callable[[float, Array], None]
 Advance = Callable[[Operators, Array, Array, Watch, Progress], Any]
 """(operators, ρ at times[0], times, watch, tick). It hands ρ to `watch` at each later time, and
@@ -177,12 +179,12 @@ class Growth:
         return not optional or work < _PATIENCE
 
 
-def solved(job: Job, make: Callable[[Spaces], Any]) -> tuple[Any, Any]:
-    """A run, and what its `solve` returns. Plane waves are tried first, in case V is a slope."""
-    if job.problem.omega != 0 and job.problem.drive is None:
+def sloping(problem: Problem, run: Callable[[bool], T]) -> T:
+    """Plane waves are tried first, in case V is a slope. `run` is told whether to use them."""
+    if problem.omega != 0 and problem.drive is None:
         with contextlib.suppress(NoSlopeError):
-            return (run := make(job.spaces(shared=False, slope=True))), run.solve()
-    return (run := make(job.spaces(shared=False))), run.solve()
+            return run(True)
+    return run(False)
 
 
 def _with_checks(start: float, times: Array, interval: float) -> Array:

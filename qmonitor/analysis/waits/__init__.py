@@ -5,6 +5,7 @@ import contextlib
 from ..._threads import one_thread
 from ...builder.problem import Problem
 from ...builder.recording import Recording
+from ...builder.regions import is_slope
 from ...builder.spaces import Place
 from ...engines.job import Progress
 from ...engines.renewal.core.equation import TooManySourcesError
@@ -19,7 +20,12 @@ def followed(model: Model, waits: Waits, least: Place | None, progress: Progress
     with one_thread:
         if problem.detectors._resets and flawless:
             return (timed if problem.timed else perfect).followed(problem, waits, least)
-        if problem.renews and problem.t_max:
+        # Down a slope a lattice has ever more detectors, whose tables need ever more levels.
+        if (
+            problem.renews
+            and problem.t_max
+            and not (problem.detectors._periodic and is_slope(problem))
+        ):
             with contextlib.suppress(TooManySourcesError):
                 return imperfect.followed(problem, waits, progress)
         return in_turn.followed(problem, waits, progress)

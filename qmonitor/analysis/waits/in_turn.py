@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...builder.problem import Problem
+from ...engines.growth import sloping
 from ...engines.job import Job, Progress
 from ...engines.records.belief import IMPOSSIBLE, Belief
 from ...engines.renewal.core.method import FAINT
@@ -10,7 +11,12 @@ from .listing import SILENCE, START, Followed, Waits
 
 
 def followed(problem: Problem, waits: Waits, progress: Progress) -> Followed:
-    belief = Belief(Job("qutip", problem, np.array([problem.t_max])))
+    job = Job("qutip", problem, np.array([problem.t_max]))
+    return sloping(problem, lambda slope: _followed(Belief(job, slope), waits, progress))
+
+
+def _followed(belief: Belief, waits: Waits, progress: Progress) -> Followed:
+    problem = belief.problem
     hazards, rates, error = np.zeros(len(waits.ends)), np.zeros(len(waits.ends)), 0.0
     firsts = set(waits.firsts.tolist())
     for i, (source, target, end) in enumerate(zip(waits.sources, waits.targets, waits.ends)):

@@ -28,14 +28,18 @@ class Step(NamedTuple):
 class Belief:
     """Outcomes are those of the detectors at rest."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, slope: bool) -> None:
         self.problem = problem = job.problem
         self.recording = Recording(problem)
-        self.spaces: Any = job.spaces(shared=problem.dimension == 1)
-        self.spaces.exact, self._resets = True, problem.detectors._resets
+        self._resets = problem.detectors._resets
         # Under filters, the kets would double at each click that may be dark.
         mixes = self.recording.misses or (self.recording.dark and not self._resets)
         self._path = as_matrix if mixes and problem.watched else as_kets
+        # A matrix costs the square of its space, so that is kept tight, unless it must follow a
+        # particle along a lattice.
+        tight = self._path is as_matrix and not (problem.omega == 0 and problem.detectors._periodic)
+        self.spaces: Any = job.spaces(problem.dimension == 1 and not tight, slope and tight)
+        self.spaces.exact = True
         self._held: dict[int, Part] = {}
 
     def begin(self, opening: Array | None = None) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._types import Array
 from ...builder.operators import Operators, transformed
 from ...builder.recording import Recording
-from ...builder.spaces import Place, Spaces
+from ...builder.spaces import Place
 from ...channels.collapse import rotated
 from ..growth import Growth, Watch
 from ..job import Job, Progress
@@ -23,15 +23,15 @@ class Hierarchy(Growth):
     The stack begins at n = `lowest`, and its top keeps all that reaches it.
     """
 
-    def __init__(self, job: Job, spaces: Spaces, progress: Progress) -> None:
-        super().__init__(spaces, self._advance, COPIES, progress)
+    def __init__(self, job: Job, slope: bool, progress: Progress) -> None:
+        super().__init__(job.spaces(shared=False, slope=slope), self._advance, COPIES, progress)
         self.job, self.recording, self.lowest = job, Recording(job.problem), 0
         self._rare = _RARE * job.problem.accuracy
         self.rows: list[Array] = []
         self._chances: list[tuple[int, Array]] = []
 
-    def solve(self) -> Array:
-        """The probabilities (time, n)."""
+    def solve(self) -> tuple[Array, Array]:
+        """The probabilities (time, n), and the ensemble's rows."""
         self.place, rho = self.spaces.hold_start(self.require)
         self.stack = rho[None] / rho.trace().real
         self._extend()
@@ -39,7 +39,7 @@ class Hierarchy(Growth):
         chances = np.zeros((len(self.rows), self.lowest + len(self.stack)))
         for row, (lowest, own) in zip(chances, self._chances):
             row[lowest : lowest + len(own)] = own / own.sum()
-        return chances[self.job.reported]
+        return chances[self.job.reported], np.array(self.rows)
 
     def seen(self, t: float, rho: Array, row: Array, rates: Array) -> None:
         if t > self.begin:
